@@ -1,0 +1,118 @@
+id: stcdma_ccm_receiver
+label: Blind STBC-CCM Receiver
+category: '[ST-CDMA]'
+flags: [python]
+
+parameters:
+- {id: codes, label: Codes, dtype: raw, default: stcdma.code_book()}
+- id: algorithm
+  label: Algorithm
+  dtype: string
+  default: ccm
+  options: [ccm]
+  option_labels: [CCM-RLS (the paper's)]
+- {id: paths, label: Paths (chips), dtype: int, default: '6'}
+- id: rx_antennas
+  label: Rx antennas
+  dtype: int
+  default: '1'
+  options: ['1', '2', '3', '4']
+  hide: part
+- id: nu
+  label: Constraint gain nu
+  dtype: real
+  default: '1.0'
+  hide: ${ 'part' if algorithm == 'ccm' else 'all' }
+- id: forgetting
+  label: Forgetting (per pair)
+  dtype: real
+  default: '0.998'
+  hide: ${ 'part' if 'forgetting' in stcdma.setting_names(algorithm) else 'all' }
+- id: power
+  label: Estimator power p
+  dtype: int
+  default: '1'
+  options: ['1', '2']
+  hide: ${ 'part' if 'power' in stcdma.setting_names(algorithm) else 'all' }
+- id: two_matrix
+  label: Two-matrix update
+  dtype: bool
+  default: 'True'
+  hide: ${ 'part' if 'two_matrix' in stcdma.setting_names(algorithm) else 'all' }
+- id: combining
+  label: Combining
+  dtype: string
+  default: mrc
+  options: [mrc, egc]
+  option_labels: [Maximal ratio, Equal gain]
+  hide: ${ 'part' if 'combining' in stcdma.setting_names(algorithm) else 'all' }
+- {id: differential, label: Differential, dtype: bool, default: 'False', hide: part}
+- {id: use_channel_tags, label: Use channel tags, dtype: bool, default: 'False', hide: part}
+- {id: report_every, label: Report every (symbols), dtype: int, default: '1200', hide: part}
+
+inputs:
+- {label: rx, domain: stream, dtype: complex, multiplicity: '${ rx_antennas }'}
+
+outputs:
+- {label: soft, domain: stream, dtype: complex}
+- {id: sinr, domain: message, optional: true}
+- {id: lock, domain: message, optional: true}
+- {id: channel, domain: message, optional: true}
+
+asserts:
+- ${ stcdma.valid_codes(codes) }
+- ${ stcdma.codes_differ(codes) }
+- ${ 1 <= paths <= stcdma.Spreader(codes).length }
+- ${ 1 <= rx_antennas <= 4 }
+- ${ algorithm in stcdma.ALGORITHMS }
+- ${ 0 < nu <= 100 }
+- ${ 0 < forgetting <= 1 }
+- ${ power in (1, 2) }
+- ${ combining in ('mrc', 'egc') }
+- ${ report_every >= 0 }
+- ${ stcdma.Receiver(codes, paths, rx_antennas) }
+
+templates:
+  imports: from gnuradio import stcdma
+  make: |-
+    <% from stcdma import setting_names %>\
+    stcdma.ccm_receiver(
+        codes=${codes},
+        paths=${paths},
+        rx_antennas=${rx_antennas},
+        algorithm=${algorithm},
+    % for name in setting_names(algorithm()):
+    % if name in context.keys():
+        ${name}=${context[name]},
+    % endif
+    % endfor
+        differential=${differential},
+        use_channel_tags=${use_channel_tags},
+        report_every=${report_every})
+  callbacks:
+  - ${ 'set_nu(%s)' % nu if algorithm() == 'ccm' else 'configure()' }
+  - >-
+    <% from stcdma import setting_names %>${ 'set_forgetting(%s)' % forgetting
+    if 'forgetting' in setting_names(algorithm()) else 'configure()' }
+
+documentation: |-
+  Pulls one user out of the others, knowing only that user's codes. It finds the level and tracks the phase by itself, and holds back at most 256 symbols.
+
+  Input: aligned chips at any scale, one port a receive antenna. Sample 0 is the first chip of a pair.
+  Output: one soft symbol for each symbol sent, on the unit QPSK grid. A quarter turn q remains: (a, b) comes out as (a j^q, b j^-q).
+  Messages: "sinr" (dB) and "lock" as pairs; "channel", the estimated taps, as a PDU.
+
+  Parameters:
+    Codes: a Code Book, or rows of +1/-1 or 0/1. The two rows must differ by more than a sign.
+    Algorithm: which blind receiver runs.
+    Rx antennas: 1 to 4.
+    Paths: the longest channel to allow for, at most the code length.
+    Constraint gain nu: the paper's nu, with the wanted user's amplitude as 1. It may change while running.
+    Forgetting: in (0, 1]. Lower it for faster fading. It may change while running.
+    Estimator power p, Two-matrix update: the paper's variants of the channel update.
+    Combining: how the receive antennas are added.
+    Differential: undo the spreader's differential coding, which removes the quarter turn.
+    Use channel tags: take the channel from a Blind Channel Estimator upstream.
+    Report every: 0 sends only "lock".
+
+file_format: 1

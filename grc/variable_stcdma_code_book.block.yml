@@ -1,0 +1,54 @@
+id: variable_stcdma_code_book
+label: Code Book
+category: '[ST-CDMA]'
+flags: [show_id, python]
+
+parameters:
+- id: family
+  label: Family
+  dtype: string
+  default: random
+  options: [random, gold, kasami, walsh, file]
+  option_labels: [Random, Gold, Kasami, Scrambled Walsh, From a file]
+- id: length
+  label: Length (chips)
+  dtype: int
+  default: '32'
+  hide: ${ 'all' if family == 'file' else 'none' }
+- id: user
+  label: User
+  dtype: int
+  default: '0'
+  hide: ${ 'all' if family == 'file' else 'none' }
+- id: tx_antennas
+  label: Tx antennas
+  dtype: int
+  default: '2'
+  options: ['1', '2']
+  hide: ${ 'all' if family == 'file' else 'none' }
+- id: path
+  label: Code file
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if family == 'file' else 'all' }
+
+value: ${ stcdma.code_book(family, length, user, tx_antennas, path) }
+
+templates:
+  imports: from gnuradio import stcdma
+  var_make: >-
+    self.${id} = ${id} = stcdma.code_book(family=${family}, length=${length}, user=${user},
+    tx_antennas=${tx_antennas}, path=${path})
+
+documentation: |-
+  One user's spreading codes, as a variable. Give its ID to the Codes parameter of other blocks.
+  A user has the same codes on every machine.
+
+  Parameters:
+    Family: Random has any length from 4 to 1024. Gold has 31, 63, 127, 511 or 1023. Kasami has 15, 63, 255 or 1023. Scrambled Walsh has a power of two.
+    Length: chips a symbol.
+    User: which user of the family, from 0.
+    Tx antennas: 2 for Alamouti coding, or 1.
+    Code file: +1/-1 or 0/1, one row a transmit antenna.
+
+file_format: 1

@@ -1,0 +1,20 @@
+"""The Alamouti Spreader block."""
+
+from typing import Any
+
+from stcdma import Spreader
+from stcdma.arrays import Array
+
+from .stream_block import StreamBlock, Tag
+
+
+class alamouti_spreader(StreamBlock):
+    """Symbols in; chips out, one port a transmit antenna. See `stcdma.Spreader`."""
+
+    def __init__(self, codes: Any = None, differential: bool = False) -> None:
+        spreader = Spreader(codes, differential)
+        super().__init__("alamouti_spreader", 1, spreader.tx_antennas, rate=(spreader.length, 1))
+        self._spreader = spreader
+
+    def transform(self, samples: Array, tags: list[Tag]) -> Array:
+        return self._spreader.process(samples[0])

@@ -1,0 +1,49 @@
+"""The BER Meter block."""
+
+import numpy as np
+from gnuradio import gr
+
+from stcdma import BerMeter
+from stcdma.arrays import Array
+
+from .messages import named
+from .stream_block import StreamBlock, Tag
+
+
+class ber_meter(StreamBlock):
+    """Sent symbols on input 0, received ones on input 1. See `stcdma.BerMeter`.
+
+    The recent BER goes to the optional float output once every 256 symbols, and to the message
+    port `ber`.
+    """
+
+    def __init__(self, max_delay: int = 512, skip: int = 0, window: int = 10000) -> None:
+        meter = BerMeter(max_delay, skip, window)
+        output = gr.py_io_signature(0, 1, [np.float32])
+        super().__init__("ber_meter", 2, output, message_outputs=["ber"])
+        #: The counts, the delay and the slips.
+        self.meter = meter
+
+    def ber(self) -> float:
+        """Return the BER over everything counted."""
+        with self.mutex:
+            return self.meter.ber
+
+    def recent_ber(self) -> float:
+        """Return the BER over the window."""
+        with self.mutex:
+            return self.meter.recent_ber
+
+    def clear(self) -> None:
+        """Zero the counts."""
+        with self.mutex:
+            self.meter.clear()
+
+    def output_position(self, position: int) -> None:
+        return None
+
+    def transform(self, samples: Array, tags: list[Tag]) -> Array:
+        rates = self.meter.process(*samples)
+        if len(rates):
+            self.publish("ber", lambda: named("ber", self.meter.recent_ber))
+        return rates[None]

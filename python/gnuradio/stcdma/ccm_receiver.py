@@ -1,0 +1,101 @@
+"""The Blind STBC-CCM Receiver block."""
+
+from typing import Any
+
+import numpy as np
+import pmt
+
+from stcdma import Receiver, checks
+from stcdma.arrays import Array
+
+from .messages import CHANNEL_TAG, Every, named, taps_pdu
+from .stream_block import StreamBlock, Tag
+
+
+class ccm_receiver(StreamBlock):
+    """Aligned chips in, one port an antenna; soft symbols out. See `stcdma.Receiver`.
+
+    `sinr` and `channel` are published about every `report_every` symbols, and `lock` when it
+    changes. With `use_channel_tags`, a channel estimator's tags replace the receiver's own
+    estimate. `settings` are the algorithm's, such as `nu` and `forgetting` for "ccm".
+    """
+
+    def __init__(
+        self,
+        codes: Any = None,
+        paths: int = 6,
+        rx_antennas: int = 1,
+        algorithm: Any = None,
+        differential: bool = False,
+        use_channel_tags: bool = False,
+        report_every: int = 1200,
+        **settings: Any,
+    ) -> None:
+        receiver = Receiver(codes, paths, rx_antennas, algorithm, differential, **settings)
+        use_channel_tags = checks.flag("use_channel_tags", use_channel_tags)
+        report = Every(checks.whole("report_every", report_every, 0))
+        super().__init__(
+            "ccm_receiver",
+            receiver.model.rx_antennas,
+            1,
+            rate=(1, receiver.model.length),
+            message_outputs=["sinr", "lock", "channel"],
+            drain=True,
+        )
+        self._receiver, self._use_channel_tags, self._report = receiver, use_channel_tags, report
+        self._published_lock = False
+        self._warned = False
+
+    def configure(self, **settings: Any) -> None:
+        """Change the algorithm's settings while running."""
+        with self.mutex:
+            self._receiver.configure(**settings)
+
+    def set_nu(self, nu: float) -> None:
+        self.configure(nu=nu)
+
+    def set_forgetting(self, forgetting: float) -> None:
+        self.configure(forgetting=forgetting)
+
+    def sinr_db(self) -> float:
+        with self.mutex:
+            return self._receiver.sinr_db
+
+    def locked(self) -> bool:
+        with self.mutex:
+            return self._receiver.locked
+
+    def channel(self) -> Array:
+        """Return the estimated taps, shape (rx_antennas, tx, paths)."""
+        with self.mutex:
+            return self._receiver.channel
+
+    def transform(self, samples: Array, tags: list[Tag]) -> Array:
+        for tag in tags:
+            if self._use_channel_tags and tag.name == CHANNEL_TAG:
+                self._use_channel(tag)
+        return self._reported(self._receiver.process(samples))
+
+    def finish(self) -> Array:
+        return self._reported(self._receiver.flush())
+
+    def _use_channel(self, tag: Tag) -> None:
+        model = self._receiver.model
+        try:
+            taps = np.array(pmt.to_python(tag.source.value), complex)
+            shape = (model.rx_antennas, model.tx_antennas, model.paths)
+            self._receiver.use_channel(taps.reshape(shape), ahead=tag.position)
+        except (TypeError, ValueError) as error:
+            if not self._warned:
+                self.warn(f"ignoring channel tags that do not fit this receiver: {error}")
+            self._warned = True
+
+    def _reported(self, soft: Array) -> Array:
+        receiver = self._receiver
+        if receiver.locked != self._published_lock:
+            self._published_lock = receiver.locked
+            self.publish("lock", lambda: named("lock", receiver.locked))
+        if self._report.due(len(soft)):
+            self.publish("sinr", lambda: named("sinr", receiver.sinr_db))
+            self.publish("channel", lambda: taps_pdu(receiver.channel))
+        return soft[None]

@@ -1,0 +1,62 @@
+"""The Blind Channel Estimator block."""
+
+from typing import Any
+
+import pmt
+
+from stcdma import ChannelEstimator, checks
+from stcdma.arrays import Array
+
+from .messages import CHANNEL_TAG, Every, taps_pdu, taps_vector
+from .stream_block import StreamBlock, Tag
+
+
+class channel_estimator(StreamBlock):
+    """Aligned chips in and out, one port an antenna. See `stcdma.ChannelEstimator`.
+
+    Each estimate is a tag on port 0, at the last chip that went into it. About every
+    `report_every` symbols it also goes to the message port `channel`.
+    """
+
+    def __init__(
+        self,
+        codes: Any = None,
+        paths: int = 6,
+        rx_antennas: int = 1,
+        forgetting: float = 0.998,
+        power: int = 2,
+        two_matrix: bool = True,
+        method: str = "power",
+        report_every: int = 1200,
+    ) -> None:
+        estimator = ChannelEstimator(
+            codes,
+            paths,
+            rx_antennas,
+            forgetting=forgetting,
+            power=power,
+            two_matrix=two_matrix,
+            method=method,
+        )
+        report = Every(checks.whole("report_every", report_every, 0) * estimator.model.length)
+        antennas = estimator.model.rx_antennas
+        super().__init__(
+            "channel_estimator", antennas, antennas, message_outputs=["channel"], tags_by_port=True
+        )
+        self._estimator, self._report = estimator, report
+
+    def set_forgetting(self, forgetting: float) -> None:
+        with self.mutex:
+            self._estimator.configure(forgetting=forgetting)
+
+    def channel(self) -> Array:
+        """Return the latest taps, shape (rx_antennas, tx, paths)."""
+        with self.mutex:
+            return self._estimator.channel
+
+    def transform(self, samples: Array, tags: list[Tag]) -> Array:
+        for estimate in self._estimator.process(samples):
+            self.add_tag(0, estimate.chip, pmt.intern(CHANNEL_TAG), taps_vector(estimate.taps))
+        if self._report.due(samples.shape[1]):
+            self.publish("channel", lambda: taps_pdu(self._estimator.channel))
+        return samples

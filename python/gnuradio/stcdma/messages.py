@@ -1,0 +1,42 @@
+"""The forms of our messages and tags."""
+
+from typing import Any
+
+import numpy as np
+import pmt
+
+from stcdma.arrays import Array
+
+#: Tag whose value is the taps (rx_antennas, tx, paths), flattened into a complex vector.
+CHANNEL_TAG = "stcdma_channel"
+
+
+def named(name: str, value: Any) -> Any:
+    """Return the pair (name . value), which Message Pair to Var accepts."""
+    return pmt.cons(pmt.intern(name), pmt.to_pmt(value))
+
+
+def taps_vector(taps: Array) -> Any:
+    """Return taps as a flat complex vector."""
+    return pmt.init_c32vector(taps.size, taps.astype(np.complex64).ravel().tolist())
+
+
+def taps_pdu(taps: Array) -> Any:
+    """Return taps as a PDU, which QT sinks plot. Its metadata gives their shape."""
+    shape = dict(zip(("rx_antennas", "tx_antennas", "paths"), taps.shape, strict=True))
+    return pmt.cons(pmt.to_pmt(shape), taps_vector(taps))
+
+
+class Every:
+    """Tells when another `period` items have passed. A period of 0 is never due."""
+
+    def __init__(self, period: int) -> None:
+        self._period, self._count = period, 0
+
+    def due(self, items: int) -> bool:
+        """Count `items`, and tell whether a period ended among them."""
+        self._count += items
+        if not 0 < self._period <= self._count:
+            return False
+        self._count %= self._period
+        return True

@@ -1,0 +1,50 @@
+"""The Other Users block."""
+
+from stcdma import OtherUsers, checks
+from stcdma.arrays import Array
+
+from .stream_block import StreamBlock, Tag
+
+
+class other_users(StreamBlock):
+    """Chips out, one port a transmit antenna. See `stcdma.OtherUsers`.
+
+    It is a source, or with `add_to_input` it adds the users to the chips that come in.
+    """
+
+    def __init__(
+        self,
+        users: int = 9,
+        spread_db: float = 3.0,
+        power_db: float = 0.0,
+        family: str = "random",
+        length: int = 32,
+        tx_antennas: int = 2,
+        wanted_user: int = 0,
+        seed: int = 0,
+        add_to_input: bool = False,
+    ) -> None:
+        others = OtherUsers(
+            users, spread_db, power_db, family, length, tx_antennas, wanted_user, seed
+        )
+        inputs = others.tx_antennas if checks.flag("add_to_input", add_to_input) else 0
+        super().__init__("other_users", inputs, others.tx_antennas, tags_by_port=True)
+        self._others = others
+
+    def set_users(self, users: int) -> None:
+        with self.mutex:
+            self._others.set_users(users)
+
+    def set_spread_db(self, spread_db: float) -> None:
+        with self.mutex:
+            self._others.set_spread_db(spread_db)
+
+    def set_power_db(self, power_db: float) -> None:
+        with self.mutex:
+            self._others.set_power_db(power_db)
+
+    def generate(self, count: int) -> Array:
+        return self._others.generate(count)
+
+    def transform(self, samples: Array, tags: list[Tag]) -> Array:
+        return samples + self.generate(samples.shape[1])

@@ -1,0 +1,204 @@
+"""What all our blocks share: the glue between GNU Radio's scheduler and a streaming object."""
+
+import threading
+import traceback
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+from stcdma.arrays import Array
+from stcdma.text import printable
+from stcdma.threads import single_threaded_blas
+
+from .lifetime import anchor
+
+#: gr.WORK_DONE, which GNU Radio 3.10 cannot convert when Python returns it.
+_WORK_DONE = -1
+#: Most input items taken in one call. It bounds how long a setter or stop() must wait.
+_LARGEST_CALL = 1 << 15
+
+
+class Tag(NamedTuple):
+    """An input tag. `position` counts from the first of the samples that it comes with."""
+
+    position: int
+    port: int
+    name: str
+    source: Any
+
+
+class StreamBlock(gr.basic_block):
+    """A block whose subclass only has to turn input arrays into output arrays.
+
+    `rate` is (outputs, inputs) and places the tags: input item n is output item
+    n * outputs // inputs. With `drain`, `finish` is called at the end of a finite stream.
+    Setters must hold `self.mutex`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        inputs: int,
+        outputs: Any,
+        rate: tuple[int, int] = (1, 1),
+        message_outputs: Sequence[str] = (),
+        drain: bool = False,
+        tags_by_port: bool = False,
+    ) -> None:
+        """`outputs` is a count of complex ports, or a signature."""
+        signature = [np.complex64] * outputs if isinstance(outputs, int) else outputs
+        gr.basic_block.__init__(self, name, [np.complex64] * inputs, signature)
+        self.mutex = threading.RLock()
+        #: The exception that ended this block, if one did.
+        self.error: Exception | None = None
+        self._rate, self._tags_by_port = rate, tags_by_port
+        self._pending: Array = np.zeros((0, 0))
+        self._taken = self._given = 0
+        self._finished = False
+        self._running = ExitStack()
+        self._ports = {port: pmt.intern(port) for port in message_outputs}
+        for port in self._ports.values():
+            self.message_port_register_out(port)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.set_relative_rate(*rate)
+        self._feeders = [blocks.copy(gr.sizeof_gr_complex) for _ in range(inputs) if drain]
+        self._shell = self._wrap(name, outputs) if drain else self.gateway
+
+    def transform(self, samples: Array, tags: list[Tag]) -> Array:
+        """Turn samples (inputs, n) into output (outputs, m). The samples are only lent."""
+        raise NotImplementedError
+
+    def generate(self, count: int) -> Array:
+        """Return up to `count` items, (outputs, m), for a block with no inputs."""
+        raise NotImplementedError
+
+    def finish(self) -> Array:
+        """Return the output still held when the input has ended."""
+        raise NotImplementedError
+
+    def output_position(self, position: int) -> int | None:
+        """Tell where an input tag goes, both counted from the stream's start. None drops it."""
+        return position * self._rate[0] // self._rate[1]
+
+    def add_tag(self, port: int, position: int, key: Any, value: Any, source: Any = None) -> None:
+        """Tag the output item at `position`, counted from the stream's start."""
+        offset = self.nitems_written(port) + max(position - self._given, 0)
+        self.add_item_tag(port, offset, key, value, self.alias_pmt() if source is None else source)
+
+    def publish(self, port: str, make: Callable[[], Any]) -> None:
+        """Send the message that `make` returns, if anything listens."""
+        if not pmt.is_null(self.message_subscribers(self._ports[port])):
+            self.message_port_pub(self._ports[port], make())
+
+    def warn(self, text: str) -> None:
+        """Write to GNU Radio's log."""
+        gr.logger(self.alias()).warn(printable(text))
+
+    def to_basic_block(self) -> Any:
+        anchor(self)
+        return self._shell.to_basic_block()
+
+    def start(self) -> bool:
+        self._finished = False
+        self._running.enter_context(single_threaded_blas)
+        return True
+
+    def stop(self) -> bool:
+        self._running.close()
+        return True
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._pending.size or self._input_ended() else 1] * ninputs
+
+    def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        try:
+            space = len(output_items[0]) if output_items else _LARGEST_CALL
+            if not self._pending.size:
+                with self.mutex:
+                    self._pending = self._next_output(input_items, space)
+            count = min(self._pending.shape[1], space)
+            for port, row in zip(output_items, self._pending, strict=False):
+                port[:count] = row[:count]
+            # A copy, because a block that passes its input through has only borrowed it.
+            self._pending = self._pending[:, count:].copy()
+            self._given += count
+            return count
+        except Exception as error:  # Left alone, it would end this thread and hang the graph.
+            self.error = error
+            gr.logger(self.alias()).error(f"ending the flowgraph\n{traceback.format_exc()}")
+            return _WORK_DONE
+
+    def _next_output(self, input_items: list[Array], space: int) -> Array:
+        if not input_items:
+            return self.generate(space)
+        fits = max(space * self._rate[1] // self._rate[0], 1)
+        count = min(*map(len, input_items), fits, _LARGEST_CALL)
+        if not count:
+            if not self._input_ended():
+                return self._pending
+            self._finished = True
+            return self.finish()
+        tags = self._read_tags(len(input_items), count)
+        if len(input_items) == 1:
+            output = self.transform(input_items[0][None, :count], tags)
+        else:
+            output = self.transform(np.array([items[:count] for items in input_items]), tags)
+        if tags:
+            self._forward(tags)
+        self._taken += count
+        self.consume_each(count)
+        return output
+
+    def _read_tags(self, ports: int, count: int) -> list[Tag]:
+        tags = [
+            Tag(tag.offset - self.nitems_read(port), port, str(tag.key), tag)
+            for port in range(ports)
+            for tag in self.get_tags_in_window(port, 0, count)
+        ]
+        return sorted(tags, key=lambda tag: tag.position)
+
+    def _forward(self, tags: list[Tag]) -> None:
+        """Pass tags on. One that stands on several antennas at once is passed on once."""
+        outputs = range(self.detail().noutputs())
+        seen: dict[tuple[int, str], list[Tag]] = {}
+        for tag in tags:
+            alike = seen.setdefault((tag.position, tag.name), [])
+            repeated = any(
+                other.port != tag.port and pmt.equal(other.source.value, tag.source.value)
+                for other in alike
+            )
+            alike.append(tag)
+            position = self.output_position(self._taken + tag.position)
+            if position is None or (repeated and not self._tags_by_port):
+                continue
+            for port in [tag.port] if self._tags_by_port else outputs:
+                self.add_tag(port, position, tag.source.key, tag.source.value, tag.source.srcid)
+
+    def _wrap(self, name: str, outputs: int) -> Any:
+        """Put a Copy block before each input.
+
+        Python cannot ask whether its input has ended, but it can ask a block that it owns.
+        """
+        size, inputs = gr.sizeof_gr_complex, len(self._feeders)
+        shell = gr.hier_block2(
+            name, gr.io_signature(inputs, inputs, size), gr.io_signature(outputs, outputs, size)
+        )
+        for port, feeder in enumerate(self._feeders):
+            feeder.set_min_output_buffer(0, 2 * _LARGEST_CALL)
+            shell.connect((shell, port), feeder, (self.gateway, port))
+        for port in range(outputs):
+            shell.connect((self.gateway, port), (shell, port))
+        for message_port in self._ports:
+            shell.message_port_register_hier_out(message_port)
+            shell.msg_connect(self.gateway, message_port, shell, message_port)
+        return shell
+
+    def _input_ended(self) -> bool:
+        return not self._finished and any(
+            feeder.detail().done() and feeder.nitems_written(0) == self.nitems_read(port)
+            for port, feeder in enumerate(self._feeders)
+        )

@@ -1,0 +1,40 @@
+"""Alamouti space-time coded DS-CDMA with blind multiuser receivers, on NumPy arrays.
+
+This package never imports GNU Radio. The blocks are in `gnuradio.stcdma`.
+"""
+
+from . import qpsk, score
+from .alamouti import spread
+from .ber_meter import BerMeter
+from .channel import PROFILES, MultipathChannel, noise_voltage
+from .codes import code_book, codes_differ, read_codes, user_count, valid_codes, write_codes
+from .estimator import ChannelEstimator
+from .receivers import ALGORITHMS, DEFAULT_ALGORITHM, Algorithm, Receiver, setting_names
+from .spreader import Spreader
+from .users import OtherUsers
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ALGORITHMS",
+    "DEFAULT_ALGORITHM",
+    "PROFILES",
+    "Algorithm",
+    "BerMeter",
+    "ChannelEstimator",
+    "MultipathChannel",
+    "OtherUsers",
+    "Receiver",
+    "Spreader",
+    "code_book",
+    "codes_differ",
+    "noise_voltage",
+    "qpsk",
+    "read_codes",
+    "score",
+    "setting_names",
+    "spread",
+    "user_count",
+    "valid_codes",
+    "write_codes",
+]

@@ -1,0 +1,58 @@
+"""Alamouti coding, and the change of variables that makes it look like plain CDMA.
+
+For the pair (a, b), antenna 1 sends a then -conj(b), and antenna 2 sends b then conj(a).
+Antenna 1's sequence is called the *folded* stream. A blind receiver turns a and b in opposite
+directions, so it turns every folded symbol the same way: receivers, phase trackers and
+differential coding all work on the folded stream. With one antenna, folding does nothing.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array, as_symbols
+from .codes import as_codes
+
+
+def fold(symbols: Array, tx_antennas: int = 2) -> Array:
+    """Map (a, b) to (a, -conj b) along the last axis. Folding twice gives the symbols back."""
+    folded = symbols.copy()
+    if tx_antennas == 2:
+        folded.real[..., 1::2] *= -1
+    return folded
+
+
+def encode(symbols: Array, tx_antennas: int) -> Array:
+    """Return what each antenna sends, (tx_antennas, ..., n), for symbols (..., n)."""
+    sent = np.empty((tx_antennas, *symbols.shape), symbols.dtype)
+    sent[0] = fold(symbols, tx_antennas)
+    if tx_antennas == 2:
+        sent[1, ..., 0::2] = symbols[..., 1::2]
+        sent[1, ..., 1::2] = symbols[..., 0::2].conj()
+    return sent
+
+
+def spread_users(symbols: Array, codes: Array) -> Array:
+    """Sum users' symbols (users, n) on their scaled codes (users, tx, N) into chips (tx, n N)."""
+    tx_antennas = codes.shape[1]
+    sent = encode(symbols, tx_antennas).transpose(0, 2, 1)
+    rows = codes.transpose(1, 0, 2).astype(np.complex64)
+    # One user needs no sum, and an elementwise product is several times faster.
+    chips = sent * rows if len(codes) == 1 else np.ascontiguousarray(sent) @ rows
+    return chips.reshape(tx_antennas, -1)
+
+
+def spread(symbols: ArrayLike, codes: Any = None) -> Array:
+    """Return the chips of one user, shape (tx, len(symbols) * N).
+
+    >>> spread([1, 2], [[1, 1, 1, 1], [1, -1, 1, -1]]).real
+    array([[ 0.5,  0.5,  0.5,  0.5, -1. , -1. , -1. , -1. ],
+           [ 1. , -1. ,  1. , -1. ,  0.5, -0.5,  0.5, -0.5]], dtype=float32)
+    """
+    rows, symbols = as_codes(codes), as_symbols(symbols)
+    if len(symbols) % len(rows):
+        raise ValueError(
+            f"two antennas send pairs, so the number of symbols must be even, got {len(symbols)}"
+        )
+    return spread_users(symbols[None], rows[None])

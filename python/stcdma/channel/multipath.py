@@ -1,0 +1,164 @@
+"""A MIMO multipath channel with fading and noise, as a stream."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Array, as_streams
+from ..limits import MAX_DELAY
+from .fading import ClarkeFading
+from .profiles import path_shapes
+
+#: Taps are exact this many Doppler cycles apart and linear between: the error is under -70 dB.
+_KNOT_CYCLES = 0.008
+_LONGEST_SEGMENT = 512
+#: Values in the largest working array, which keeps the work in cache and memory bounded.
+_BATCH_VALUES = 1 << 16
+
+
+def noise_voltage(ebn0_db: float) -> float:
+    """Return the complex rms noise a chip that gives this Eb/N0 at each receive antenna.
+
+    >>> round(noise_voltage(15), 4)
+    0.1257
+    """
+    return math.sqrt(0.5 * 10 ** (-checks.real("ebn0_db", ebn0_db, -100, 1000) / 10))
+
+
+class MultipathChannel:
+    """Pass (tx_antennas, n) samples through fading paths to (rx_antennas, n), and add noise.
+
+    The paths come from the first of these that is given: `taps`, fixed and used as they are,
+    shape (rx, tx, n); `delays` in samples with `powers_db`; the named `profile`, whose delays
+    in seconds are turned into samples by `sample_rate`. `doppler` is the maximum shift in
+    cycles a sample, and `noise_voltage` the complex rms at each receive antenna.
+    """
+
+    def __init__(
+        self,
+        tx_antennas: int = 2,
+        rx_antennas: int = 1,
+        delays: Any = None,
+        powers_db: Any = None,
+        doppler: float = 0.0,
+        noise_voltage: float = 0.0,
+        seed: int = 0,
+        profile: str = "paper",
+        sample_rate: float = 1e6,
+        taps: Any = None,
+    ) -> None:
+        self.tx_antennas = checks.tx_antennas(tx_antennas)
+        self.rx_antennas = checks.rx_antennas(rx_antennas)
+        self._seed = checks.whole("seed", seed, 0)
+        links = (self.rx_antennas, self.tx_antennas)
+        self._fading: ClarkeFading | None = None
+        if taps is None:
+            rng = np.random.default_rng([self._seed, 0])
+            self._shapes = path_shapes(rng, links, profile, sample_rate, delays, powers_db)
+            self._fading = ClarkeFading(rng, self._shapes.shape[:-1])
+        elif delays is not None or powers_db is not None:
+            raise ValueError("give either taps or delays with powers_db, got both")
+        else:
+            self._shapes = _fixed_taps(taps, links)[:, :, None]
+        #: The (transmit antenna, delay) pairs that reach any receive antenna.
+        self._used = np.nonzero(self._shapes.any(axis=(0, 2)))
+        self.doppler = 0.0
+        self.reset()
+        self.set_doppler(doppler)
+        self.set_noise_voltage(noise_voltage)
+
+    def reset(self) -> None:
+        """Start again with the same fading and the same noise."""
+        self._noise = np.random.default_rng([self._seed, 1])
+        self._history = np.zeros((self.tx_antennas, self._shapes.shape[-1] - 1), np.complex64)
+        self._start_cycles = 0.0
+        self._position = 0  # samples since the Doppler was last set
+
+    def set_doppler(self, doppler: float) -> None:
+        """Change the Doppler frequency. The fading goes on from where it is."""
+        doppler = checks.real("doppler", doppler, 0, 0.5)
+        if doppler and self._fading is None:
+            raise ValueError(f"doppler must be 0 with fixed taps, got {doppler:g}")
+        self._start_cycles += self.doppler * self._position
+        self._position, self.doppler = 0, doppler
+        self._segment = int(min(max(_KNOT_CYCLES / (doppler or 1e-9), 1), _LONGEST_SEGMENT))
+
+    def set_noise_voltage(self, noise_voltage: float) -> None:
+        """Change the noise level."""
+        self.noise_voltage = checks.real("noise_voltage", noise_voltage, 0)
+
+    @property
+    def taps(self) -> Array:
+        """The true taps at the next sample, shape (rx_antennas, tx_antennas, n)."""
+        return self.taps_ahead([0])[0]
+
+    def taps_ahead(self, samples: ArrayLike) -> Array:
+        """Return the true taps so many samples from now, shape (len(samples), rx, tx, n)."""
+        return self._taps_at(self._position + np.asarray(samples))
+
+    def process(self, samples: ArrayLike) -> Array:
+        """Return as many received samples as were sent."""
+        sent = as_streams("samples", samples, self.tx_antennas)
+        received = np.empty((self.rx_antennas, sent.shape[1]), np.complex64)
+        per_segment = max(self._segment * len(self._used[0]), self._shapes.size, 256)
+        batch = self._segment * max(_BATCH_VALUES // per_segment, 1)
+        with np.errstate(invalid="ignore", over="ignore"):
+            for start in range(0, sent.shape[1], batch):
+                piece = received[:, start : start + batch]
+                piece[:] = self._filter(sent[:, start : start + batch])
+                if self.noise_voltage:
+                    # Drawn sample by sample across antennas, so that cuts do not reorder it.
+                    noise = self._noise.standard_normal((piece.shape[1], 2 * len(piece)), "f")
+                    noise *= self.noise_voltage / math.sqrt(2)
+                    piece += noise.view(np.complex64).T
+        return received
+
+    def _taps_at(self, positions: Array) -> Array:
+        if self._fading is None:
+            return np.repeat(self._shapes[None, :, :, 0], len(positions), axis=0)
+        gains = self._fading.gains(self._start_cycles + self.doppler * positions)
+        return (gains[..., None] * self._shapes).sum(axis=-2)
+
+    def _filter(self, sent: Array) -> Array:
+        """Filter whole segments, padded where needed, so that cuts change no rounding."""
+        count, size, reach = sent.shape[1], self._segment, self._history.shape[1]
+        first, skip = divmod(self._position, size)
+        segments = -(-(skip + count) // size)
+        padded = np.zeros((self.tx_antennas, reach + segments * size), np.complex64)
+        padded[:, skip : skip + reach] = self._history
+        padded[:, skip + reach : skip + reach + count] = sent
+        self._history = padded[:, skip + count : skip + count + reach].copy()
+        self._position += count
+
+        delayed = np.empty((segments, len(self._used[0]), size), np.complex64)
+        for row, (antenna, delay) in enumerate(zip(*self._used, strict=True)):
+            delayed[:, row] = padded[antenna, reach - delay :][: segments * size].reshape(-1, size)
+        knots = np.arange(first, first + segments + 1) if self.doppler else np.zeros(1)
+        taps = self._taps_at(knots * size)[:, :, self._used[0], self._used[1]]
+        taps = np.ascontiguousarray(taps, np.complex64)
+        if self.doppler:
+            both = np.concatenate([taps[:-1], np.diff(taps, axis=0)], axis=1) @ delayed
+            received, change = np.split(both, 2, axis=1)
+            change.view(np.float32)[:] *= np.repeat(np.arange(size, dtype=np.float32) / size, 2)
+            received += change
+        else:
+            received = taps @ delayed
+        return received.transpose(1, 0, 2).reshape(self.rx_antennas, -1)[:, skip : skip + count]
+
+
+def _fixed_taps(taps: Any, links: tuple[int, int]) -> Array:
+    try:
+        array = np.array(taps, np.complex128, ndmin=3)
+    except (TypeError, ValueError):
+        raise ValueError(f"taps must be an array of numbers, got {checks.shown(taps)}") from None
+    if array.shape[:-1] != links or not 1 <= array.shape[-1] <= MAX_DELAY + 1:
+        raise ValueError(
+            f"taps must have shape ({links[0]}, {links[1]}, n): receive antennas, transmit "
+            f"antennas and 1 to {MAX_DELAY + 1} taps, got {np.shape(taps)}"
+        )
+    if not np.isfinite(array).all():
+        raise ValueError(f"taps must be finite, got {array[~np.isfinite(array)][0]}")
+    return array

@@ -1,0 +1,15 @@
+"""Spreading codes: checking them, generating them, and keeping them in files."""
+
+from .book import FAMILIES, as_codes, code_book, codes_differ, user_count, valid_codes
+from .files import read_codes, write_codes
+
+__all__ = [
+    "FAMILIES",
+    "as_codes",
+    "code_book",
+    "codes_differ",
+    "read_codes",
+    "user_count",
+    "valid_codes",
+    "write_codes",
+]

@@ -1,0 +1,67 @@
+"""The code book: which codes each user has."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..limits import MAX_CODE_LENGTH, MIN_CODE_LENGTH
+from .families import FAMILIES
+from .files import read_codes
+from .signs import as_signs
+
+
+def user_count(family: str = "random", length: int = 32, tx_antennas: int = 2) -> int:
+    """Return how many users a family serves at this length."""
+    chosen = FAMILIES[checks.one_of("family", family, FAMILIES)]
+    length = checks.whole("length", length, MIN_CODE_LENGTH, MAX_CODE_LENGTH)
+    chosen.check_length(family, length)
+    return chosen.size(length) // checks.tx_antennas(tx_antennas)
+
+
+def code_book(
+    family: str = "random",
+    length: int = 32,
+    user: int = 0,
+    tx_antennas: int = 2,
+    path: str | os.PathLike[str] = "",
+) -> Array:
+    """Return one user's codes as +1/-1, shape (tx_antennas, length).
+
+    `family` is "random", "gold", "kasami", "walsh" (scrambled), or "file" to read `path`,
+    which then settles the shape. Users count from 0.
+
+    >>> code_book("gold", 31, user=3).shape
+    (2, 31)
+    """
+    if checks.one_of("family", family, [*FAMILIES, "file"]) == "file":
+        if not path:
+            raise ValueError("path must name a code file when family is 'file', got ''")
+        return read_codes(path)
+    last = user_count(family, length, tx_antennas) - 1
+    user = checks.whole("user", user, 0, last, f"the last {family} user at length {length}")
+    rows = range(user * int(tx_antennas), (user + 1) * int(tx_antennas))
+    return 1 - 2 * np.array([FAMILIES[family].bits(int(length), row) for row in rows], int)
+
+
+def as_codes(codes: Any = None) -> Array:
+    """Check one user's codes and scale each row to unit norm. None means `code_book()`."""
+    signs = code_book() if codes is None else as_signs(codes)
+    return signs / np.sqrt(signs.shape[1])
+
+
+def valid_codes(codes: Any) -> bool:
+    """Tell whether `codes` is 1 or 2 equally long rows of +1/-1 or of 0/1."""
+    try:
+        as_codes(codes)
+    except ValueError:
+        return False
+    return True
+
+
+def codes_differ(codes: Any) -> bool:
+    """Tell whether the antennas' codes differ by more than a sign, as blind reception needs."""
+    rows = as_codes(codes)
+    return len(rows) == 1 or bool(np.ptp(np.sign(rows[0] * rows[1])))

@@ -1,0 +1,141 @@
+"""Code files, as people and their programs save them. Nothing is unpickled or evaluated."""
+
+import io
+import math
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import checks, text
+from ..arrays import Array
+from ..limits import MAX_CODE_LENGTH, MIN_CODE_LENGTH
+from ..output import whole_file
+from .signs import as_signs
+
+_MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-"))
+_PUNCTUATION = str.maketrans(dict.fromkeys("\"'[](){}\u201c\u201d\ufeff\u200b", " "))
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_BIT_STRING = re.compile(f"[01]{{{MIN_CODE_LENGTH},}}")
+
+
+def read_codes(path: str | os.PathLike[str]) -> Array:
+    """Read one user's codes from text, `.npy` or `.mat`, as +1/-1 of shape (tx, N)."""
+    try:
+        data = text.read_bounded(path)
+        if data.startswith(b"\x93NUMPY"):
+            rows = _npy_rows(data)
+        elif (data.startswith(b"MATLAB ") and b"MAT-file" in data[:32]) or _is_mat4(path, data):
+            rows = _mat_rows(data)
+        else:
+            rows = _text_rows(text.decode(data))
+        if len(rows) > 2 and {len(row) for row in rows} in ({1}, {2}):
+            rows = np.transpose(rows)  # No code is this short, so the antennas are columns.
+        return as_signs(rows)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def format_codes(codes: Any) -> str:
+    """Return codes as text: +1/-1 between spaces, one row a transmit antenna."""
+    return "".join(" ".join(map(str, row)) + "\n" for row in as_signs(codes))
+
+
+def write_codes(path: str | os.PathLike[str], codes: Any) -> None:
+    """Write a code file."""
+    content = format_codes(codes)
+    with whole_file(path) as file:
+        file.write(content.encode())
+
+
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) > 2 or math.prod(shape) > 2 * MAX_CODE_LENGTH:
+        raise ValueError(
+            f"codes must be 1 or 2 rows of at most {MAX_CODE_LENGTH} chips, got shape {shape}"
+        )
+
+
+def _npy_rows(data: bytes) -> Any:
+    file, npy = io.BytesIO(data), np.lib.format
+    old = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+    if dtype.kind not in "biufc":
+        raise ValueError(f"the array must hold numbers, got {dtype}")
+    _check_shape(shape)
+    return np.atleast_2d(np.load(io.BytesIO(data), allow_pickle=False))
+
+
+def _is_mat4(path: str | os.PathLike[str], data: bytes) -> bool:
+    return Path(path).suffix.lower() == ".mat" and 0 in data[:4]
+
+
+def _mat_rows(data: bytes) -> Any:
+    from scipy.io import loadmat, whosmat
+
+    def parsed(reader: Any, **options: Any) -> Any:
+        try:
+            return reader(io.BytesIO(data), **options)
+        except NotImplementedError:
+            raise ValueError("MATLAB 7.3 files are not read; save it with -v7") from None
+        except Exception as error:  # SciPy reports damage with many exception types.
+            raise ValueError(f"the MATLAB file is damaged ({error})") from None
+
+    shapes = {
+        name: shape
+        for name, shape, kind in parsed(whosmat)
+        if kind not in ("char", "cell", "struct", "sparse", "object") and math.prod(shape) > 1
+    }
+    if "codes" not in shapes and len(shapes) != 1:
+        raise ValueError(
+            f"the file must hold one matrix, or one named 'codes', got {checks.shown([*shapes])}"
+        )
+    name = "codes" if "codes" in shapes else next(iter(shapes))
+    _check_shape(shapes[name])
+    return parsed(loadmat, variable_names=[name])[name]
+
+
+def _fields(line: str) -> list[str]:
+    """Split a line into values. A comma before zeros is a decimal one beside other separators."""
+    line = line.translate(_MINUS_SIGNS).translate(_PUNCTUATION).strip()
+    fields = [field for field in re.split(r"[;\s]+", line) if field]
+    decimal = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
+    if (len(fields) > 1 or ";" in line) and all(map(decimal.fullmatch, fields)):
+        return [field.replace(",", ".") for field in fields]
+    return [field for field in re.split(r"[,;|\s]+", line) if field]
+
+
+def _text_rows(content: str) -> list[list[float]]:
+    rows: list[list[float]] = []
+    for number, line in enumerate(content.split("\n"), 1):
+        fields = _fields(re.split("#|%|//", line)[0])
+        if not fields:
+            continue
+        if all(re.fullmatch("[01]+", field) for field in fields) and _BIT_STRING.match(fields[0]):
+            fields = list("".join(fields))
+        words = [field for field in fields if not _NUMBER.fullmatch(field)]
+        if not words:
+            values = [float(field) for field in fields]
+            if rows or not _counts_up(values):
+                rows.append(values)
+        elif rows or sum(map(_is_chip, fields)) > max(len(fields) / 2, 2):
+            # A row with a slip in it must not pass for a title: that would drop an antenna.
+            raise ValueError(
+                f"line {number} must hold only +1 and -1, or only 0 and 1, "
+                f"got {checks.shown(words[0])}"
+            )
+        elif any(re.search("[01]{8}", word) and word.count("0") > 1 for word in words):
+            raise ValueError(f"line {number} must hold only bits, got {checks.shown(line)}")
+    if not rows:
+        raise ValueError("the file must hold rows of +1/-1 or of 0/1, and it has none")
+    return rows
+
+
+def _is_chip(field: str) -> bool:
+    return bool(_NUMBER.fullmatch(field)) and float(field) in (-1, 0, 1)
+
+
+def _counts_up(values: list[float]) -> bool:
+    """Tell a header that numbers the chips from a row of them."""
+    return len(values) > 2 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))

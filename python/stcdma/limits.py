@@ -1,0 +1,13 @@
+"""Sizes past which a request is refused at once. Each is well above real use."""
+
+MIN_CODE_LENGTH = 4
+MAX_CODE_LENGTH = 1024
+MAX_PATHS = 128
+MAX_RX_ANTENNAS = 4
+#: Chips in one observation, over all antennas. A covariance matrix has this many rows.
+MAX_DIMENSION = 4096
+MAX_USERS = 1024
+#: Longest path delay of a simulated channel, in samples.
+MAX_DELAY = 4096
+MAX_TEXT_BYTES = 1 << 20
+MAX_METADATA_BYTES = 1 << 26

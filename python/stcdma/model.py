@@ -1,0 +1,99 @@
+"""What a blind receiver knows: its codes, how many paths to allow, and its antennas."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag, convolution_matrix
+
+from . import checks
+from .arrays import Array
+from .codes import as_codes, codes_differ
+from .limits import MAX_DIMENSION, MAX_PATHS
+
+
+class SignalModel:
+    """The observation of a symbol at one receive antenna: y = b C g + everything else.
+
+    b is the folded symbol (see `alamouti`), C is `constraint`, and g = [h1; conj h2] stacks the
+    taps from the transmit antennas. With r1 and r2 the N + paths - 1 chips of a pair's two
+    symbol periods, y is [r1; conj r2] for the first symbol and [r2; -conj r1] for the second.
+    The second is the paper's barred problem in other coordinates, so both share C and g.
+    With one transmit antenna y is just the symbol's chips and g the taps.
+    """
+
+    def __init__(self, codes: Any = None, paths: int = 6, rx_antennas: int = 1) -> None:
+        self.codes = as_codes(codes)
+        if not codes_differ(codes):
+            raise ValueError(
+                "a blind receiver needs a different code on each transmit antenna, "
+                "got the same code, or its negative, on both"
+            )
+        self.tx_antennas, self.length = self.codes.shape
+        self.paths = checks.whole("paths", paths, 1, self.length, "the code length")
+        checks.whole("paths", paths, 1, MAX_PATHS)
+        self.rx_antennas = checks.rx_antennas(rx_antennas)
+        #: Chips that one symbol touches; the paper's M.
+        self.window = self.length + self.paths - 1
+        #: Length of y.
+        self.dimension = self.tx_antennas * self.window
+        checks.whole(
+            "tx_antennas x rx_antennas x (code length + paths - 1)",
+            self.rx_antennas * self.dimension,
+            1,
+            MAX_DIMENSION,
+        )
+        #: C, shape (dimension, tx_antennas * paths): each code at each delay.
+        self.constraint: Array = block_diag(
+            *(convolution_matrix(code, self.paths) for code in self.codes)
+        )
+
+    def observe(self, chips: Array) -> Array:
+        """Turn chips (rx_antennas, n N + paths - 1) into observations (n, rx_antennas, dimension).
+
+        The chips must be contiguous and start a pair, and n must count whole pairs.
+        """
+        count = (chips.shape[1] - self.paths + 1) // self.length
+        shape = (count, len(chips), self.window)
+        strides = (self.length * chips.itemsize, *chips.strides)
+        windows: Array = np.ndarray(shape, chips.dtype, chips.data, strides=strides)
+        stacked = np.empty((count, len(chips), self.tx_antennas, self.window), chips.dtype)
+        stacked[:, :, 0] = windows
+        if self.tx_antennas == 2:
+            mirror = np.conjugate(chips)
+            windows = np.ndarray(shape, chips.dtype, mirror.data, strides=strides)
+            stacked[0::2, :, 1] = windows[1::2]
+            parts = mirror.view(mirror.real.dtype)
+            np.negative(parts, out=parts)
+            stacked[1::2, :, 1] = windows[0::2]
+        return stacked.reshape(count, len(chips), self.dimension)
+
+    def taps(self, stacked: Array) -> Array:
+        """Turn g into taps (rx_antennas, tx_antennas, paths) of mean energy 1 an antenna."""
+        taps = np.array(stacked, np.complex128).reshape(-1, self.tx_antennas, self.paths)
+        taps[:, 1:] = taps[:, 1:].conj()
+        return taps * (np.sqrt(len(taps)) / (np.linalg.norm(taps) or 1))
+
+    def stacked(self, taps: Any) -> Array:
+        """Turn taps (rx_antennas, tx_antennas, paths) into one unit-norm g an antenna."""
+        shape = (self.rx_antennas, self.tx_antennas, self.paths)
+        if np.shape(taps) != shape:
+            raise ValueError(f"the taps must have shape {shape}, got {np.shape(taps)}")
+        rows = stack_taps(np.asarray(taps))
+        norms = np.linalg.norm(rows, axis=1, keepdims=True)
+        if not (np.isfinite(norms).all() and norms.all()):
+            raise ValueError(
+                f"each antenna's taps must be finite and not all 0, got norms {norms.ravel()}"
+            )
+        return rows / norms
+
+
+def stack_taps(taps: Array) -> Array:
+    """Return g = [h1; conj h2] for taps (..., tx_antennas, paths), shape (..., tx * paths)."""
+    stacked = taps.astype(np.complex128)
+    stacked[..., 1:, :] = stacked[..., 1:, :].conj()
+    return stacked.reshape(*taps.shape[:-2], -1)
+
+
+def turned_towards(vector: Array, reference: Array) -> Array:
+    """Give `vector` the phase that brings it closest to `reference`."""
+    return vector * np.exp(1j * np.angle(np.vdot(vector, reference)))

@@ -1,0 +1,48 @@
+"""Output files that appear whole or not at all."""
+
+import os
+import secrets
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+
+def check_distinct(outputs: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
+    """Refuse an output that is, by any name or link, an input or another output."""
+    taken = [(path, "an input") for path in inputs]
+    for output in outputs:
+        for path, role in taken:
+            both_exist = output.exists() and path.exists()
+            if output.samefile(path) if both_exist else output.resolve() == path.resolve():
+                raise ValueError(f"{output} is {role}; choose another name for the output")
+        taken.append((output, "already an output"))
+
+
+@contextmanager
+def whole_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Write to a temporary file beside `path`, and rename it only if the block succeeds.
+
+    A device or a pipe is written directly, because renaming would replace it.
+    """
+    direct = os.path.exists(path) and not os.path.isfile(path)
+    target = Path(path) if direct else Path(path).resolve()
+    draft = target if direct else target.with_name(f".stcdma-{secrets.token_hex(6)}.part")
+    try:
+        with open(draft, "wb" if direct else "xb") as file:
+            yield file
+            if not direct:
+                file.flush()
+                os.fsync(file.fileno())
+        if not direct:
+            if target.exists():
+                draft.chmod(stat.S_IMODE(target.stat().st_mode))
+            draft.replace(target)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(draft), draft):
+            raise OSError(error.errno, f"cannot write: {error.strerror}", str(path)) from None
+        raise
+    finally:
+        if not direct and draft.exists():
+            draft.unlink()

@@ -1,0 +1,38 @@
+"""The unit QPSK grid, (+-1 +-j) / sqrt 2."""
+
+import numpy as np
+
+from .arrays import Array
+
+AMPLITUDE = 0.5**0.5
+#: j^q for q = 0..3, exactly.
+TURNS = np.array([1, 1j, -1, -1j], np.complex64)
+#: The points in order of phase: point q is point 0 times j^q.
+POINTS = (TURNS * (1 + 1j) * AMPLITUDE).astype(np.complex64)
+
+
+def random_symbols(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Array:
+    """Draw independent, equally likely symbols."""
+    return POINTS[rng.integers(0, 4, shape)]
+
+
+def components(symbols: Array) -> Array:
+    """Return I and Q interleaved, as float32."""
+    return np.ascontiguousarray(symbols, np.complex64).view(np.float32)
+
+
+def decide(soft: Array) -> Array:
+    """Return the nearest points."""
+    return np.copysign(np.float32(AMPLITUDE), components(soft)).view(np.complex64)
+
+
+def quadrant(soft: Array) -> Array:
+    """Return the index into POINTS of the nearest points."""
+    return np.where(soft.imag < 0, 3 - (soft.real < 0), soft.real < 0)
+
+
+def bit_errors(soft: Array, sent: Array) -> Array:
+    """Count the wrong bits, 0 to 2, in each symbol."""
+    wrong_i = (soft.real < 0) != (sent.real < 0)
+    wrong_q = (soft.imag < 0) != (sent.imag < 0)
+    return wrong_i.astype(np.int64) + wrong_q

@@ -1,0 +1,7 @@
+"""Blind multiuser receivers: one algorithm a file, all behind `Receiver`."""
+
+from .algorithm import Algorithm
+from .receiver import Receiver, setting_names
+from .table import ALGORITHMS, DEFAULT_ALGORITHM
+
+__all__ = ["ALGORITHMS", "DEFAULT_ALGORITHM", "Algorithm", "Receiver", "setting_names"]

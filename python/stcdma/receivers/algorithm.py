@@ -1,0 +1,48 @@
+"""The interface that every receiver algorithm has."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..model import SignalModel
+
+
+@dataclass(frozen=True)
+class NoSettings:
+    """For an algorithm with nothing to set."""
+
+
+class Algorithm(ABC):
+    """Turns blocks of observations into soft folded symbols.
+
+    `Receiver` does the rest: cutting, scaling, unfolding, lock, and recovery from faults. To
+    recover it builds a new instance, so an algorithm needs no reset.
+    """
+
+    #: A frozen dataclass that checks itself. Its fields are Receiver's keyword arguments.
+    Settings: ClassVar[Any] = NoSettings
+
+    def __init__(self, model: SignalModel, settings: Any) -> None:
+        self.model = model
+        #: May be replaced between steps.
+        self.settings = settings
+        #: The estimate of g, one row a receive antenna.
+        self.channel: Array = np.zeros((model.rx_antennas, model.constraint.shape[1]), complex)
+        #: When set, unit-norm rows of g from outside, each of unknown phase, to be used instead.
+        self.given_channel: Array | None = None
+        #: Clear this while the symbols may be another user's: it vetoes lock.
+        self.confident = True
+
+    @abstractmethod
+    def step(self, observations: Array) -> Array:
+        """Take a block (symbols, rx_antennas, dimension), and return the symbols now ready.
+
+        They are on the unit QPSK grid, in order, and at most one block behind.
+        """
+
+    def drain(self) -> Array:
+        """Return the symbols still held back."""
+        return np.zeros(0, np.complex64)

@@ -1,0 +1,145 @@
+"""The paper's receiver: code-constrained constant modulus filters, adapted by RLS.
+
+R. C. de Lamare and R. Sampaio-Neto, "Blind Adaptive MIMO Receivers for Space-Time Block-Coded
+DS-CDMA Systems in Multipath Channels Using the Constant Modulus Criterion", arXiv:1212.6646.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy.linalg.blas import dznrm2, zdotc, zdscal, zgemv
+
+from .. import checks
+from ..arrays import Array
+from ..estimator import SubspaceChannel
+from ..model import SignalModel, turned_towards
+from .algorithm import Algorithm
+from .combiner import COMBINING, Combiner
+from .rls import ConstrainedRls, split_transform
+
+#: R starts as this share of the first block's plain covariance, plus white noise worth this many
+#: observations at the wanted user's power. From white noise alone the first outputs are wild, and
+#: as they weigh R by |z|^2 they would be felt for thousands of symbols.
+_START_SHARE = 0.5
+_START_LOADING = 8.0
+
+
+@dataclass(frozen=True)
+class RlsSettings:
+    """Settings that the constrained RLS receivers share.
+
+    forgetting: the paper's alpha, applied once a pair.
+    power: the paper's p, the power of R^-1 in the channel estimate.
+    two_matrix: update the channel from Gamma + conj(Gamma_bar), not from Gamma alone.
+    combining: "mrc" or "egc" over receive antennas.
+    """
+
+    forgetting: float = 0.998
+    power: int = 1
+    two_matrix: bool = True
+    combining: str = "mrc"
+
+    def __post_init__(self) -> None:
+        checks.positive("forgetting", self.forgetting, 1)
+        checks.one_of("power", self.power, (1, 2))
+        checks.flag("two_matrix", self.two_matrix)
+        checks.one_of("combining", self.combining, COMBINING)
+
+
+@dataclass(frozen=True)
+class CcmSettings(RlsSettings):
+    """RlsSettings, and nu: the constraint's gain, the wanted user's amplitude counting as 1."""
+
+    nu: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.positive("nu", self.nu, 100)
+
+
+class Branch:
+    """One receive antenna: a filter for each symbol of a pair, and their channel estimate."""
+
+    def __init__(
+        self, model: SignalModel, start: Array, channel: Array, constant_modulus: bool = True
+    ) -> None:
+        """Begin with R = `start` in each filter, and g = `channel`."""
+        transform = split_transform(model.constraint)
+        self._transform = transform.T.astype(np.complex64)
+        self._filters = [
+            ConstrainedRls(transform, len(channel), start, constant_modulus)
+            for _ in range(model.tx_antennas)
+        ]
+        self._identity = np.eye(len(channel), dtype=np.complex128).ravel()
+        self.channel = channel
+
+    def step(
+        self, observations: Array, gain: float, settings: RlsSettings, estimate: bool = True
+    ) -> Array:
+        """Return z for each observation, under C^H w = `gain` g. If `estimate`, g adapts too."""
+        filters = self._filters
+        sources = filters if settings.two_matrix else filters[:1]
+        gammas = [rls.gamma for rls in sources]
+        forgetting = settings.forgetting ** (len(filters) / 2)
+        estimate = estimate and len(self.channel) > 1
+        target = gain * self.channel
+        outputs = []
+        rows = iter((observations @ self._transform).astype(np.complex128))
+        for _ in range(len(observations) // len(filters)):
+            for rls in filters:
+                outputs.append(rls.step(next(rows), target, forgetting))
+            if estimate:
+                if settings.power == 2:
+                    gammas = [rls.gamma_squared() for rls in sources]
+                gamma = gammas[0] + gammas[1] if len(gammas) == 2 else gammas[0]
+                # The power method: g <- (I - Gamma / trace Gamma) g, then back to its norm.
+                trace = zdotc(self._identity, gamma.ravel("K")).real
+                target = zgemv(-1 / trace, gamma, target, 1, target)
+                target = zdscal(gain / dznrm2(target), target)
+        self.channel = target / gain
+        for rls in filters:
+            rls.settle()
+        return np.array(outputs)
+
+
+class Ccm(Algorithm):
+    """STBC-CCM-RLS, a pair at a time, with blind level and phase tracking added.
+
+    The paper takes the wanted user's amplitude A to be 1. Here it is estimated from the plain
+    covariance, and the constraint is C^H w = nu g / A.
+    """
+
+    Settings: ClassVar[type[RlsSettings]] = CcmSettings
+    constant_modulus: ClassVar[bool] = True
+
+    def __init__(self, model: SignalModel, settings: RlsSettings) -> None:
+        super().__init__(model, settings)
+        self._levels = [SubspaceChannel(model) for _ in range(model.rx_antennas)]
+        self._branches: list[Branch] = []
+        self._combiner = Combiner(model.rx_antennas)
+
+    def step(self, observations: Array) -> Array:
+        settings, given = self.settings, self.given_channel
+        outputs = np.empty(observations.shape[:2], complex)
+        for index, level in enumerate(self._levels):
+            rows = observations[:, index]
+            level.update(rows, settings.forgetting**0.5)
+            amplitude = level.amplitude()
+            if index == len(self._branches):
+                self._branches.append(self._start(rows, level, amplitude))
+            branch = self._branches[index]
+            if given is not None:
+                branch.channel = turned_towards(given[index], branch.channel)
+            gain = (settings.nu if self.constant_modulus else 1) / amplitude
+            outputs[:, index] = branch.step(rows, gain, settings, estimate=given is None)
+            self.channel[index] = amplitude * branch.channel
+        soft = self._combiner.process(outputs, settings.combining)
+        self.channel *= self._combiner.phases[:, None]
+        return soft
+
+    def _start(self, rows: Array, level: SubspaceChannel, amplitude: float) -> Branch:
+        start = _START_SHARE * rows.T.astype(complex) @ rows.conj()
+        start += _START_LOADING * amplitude**2 * np.eye(len(start))
+        channel = np.linalg.eigh(level.gamma(1, False))[1][:, 0]
+        return Branch(self.model, start, channel, self.constant_modulus)

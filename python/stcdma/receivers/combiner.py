@@ -1,0 +1,58 @@
+"""Phase tracking and combining for receivers with one filter an antenna."""
+
+import numpy as np
+
+from .. import qpsk
+from ..arrays import Array
+
+COMBINING = ("mrc", "egc")
+
+#: Symbols that share one phase estimate, and the weight left to those before them. Together
+#: they average about 120 symbols: few slips at 3 dB, and little lag at fdT = 5e-4.
+_SPAN = 60
+_PHASE_MEMORY = 0.35
+#: Weight left to earlier blocks in the kurtosis, which as a fourth moment is noisy.
+_KURTOSIS_MEMORY = 0.6
+
+
+class Combiner:
+    """Bring each antenna's filter output to one phase, and add them on the unit QPSK grid.
+
+    Every antenna's phase is measured against the decisions on the sum, which puts them all in
+    the same quadrant. Maximal-ratio weights come from each output's kurtosis and not from
+    decisions, which would favour whichever antenna they happened to follow.
+    """
+
+    def __init__(self, rx_antennas: int) -> None:
+        self._correlation = np.full(rx_antennas, 1e-9, complex)
+        self._kurtosis = np.full(rx_antennas, 1.5)
+        #: Unit phasors by which each antenna's output is turned.
+        self.phases = np.ones(rx_antennas, complex)
+
+    def process(self, outputs: Array, combining: str) -> Array:
+        """Combine a block of outputs, shape (symbols, rx_antennas)."""
+        if outputs.shape[1] > 1:
+            outputs = outputs * self._weights(abs(outputs) ** 2, combining)
+        combined = np.empty(len(outputs), np.complex64)
+        for start in range(0, len(outputs), _SPAN):
+            span = outputs[start : start + _SPAN]
+            span = span / (np.sqrt(np.vdot(span, span).real) or 1)
+            past = _PHASE_MEMORY * self._correlation
+            for _ in range(2):
+                decisions = qpsk.decide(span.dot(self.phases.conj()))
+                self._correlation = past + decisions.conj().dot(span)
+                self.phases = np.exp(1j * np.angle(self._correlation))
+            total = span.dot(self.phases.conj())
+            level = np.vdot(decisions, total).real / len(total)
+            combined[start : start + _SPAN] = total / (level or 1)
+        return combined
+
+    def _weights(self, powers: Array, combining: str) -> Array:
+        mean = powers.mean(axis=0) + 1e-100
+        if combining == "egc":
+            return 1 / np.sqrt(mean)
+        kurtosis = np.where(mean > 1e-90, ((powers / mean) ** 2).mean(axis=0), 2)
+        self._kurtosis += (1 - _KURTOSIS_MEMORY) * (kurtosis - self._kurtosis)
+        # For QPSK in Gaussian noise of total power 1, the kurtosis is 2 - signal^2.
+        signal = np.sqrt(np.clip(2 - self._kurtosis, 0.01, 0.9999))
+        return np.sqrt(signal / mean) / (1 - signal)

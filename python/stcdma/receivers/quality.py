@@ -1,0 +1,63 @@
+"""SINR and lock, judged from soft symbols alone."""
+
+import math
+
+import numpy as np
+from scipy.special import erf
+
+from .. import qpsk
+from ..arrays import Array
+
+#: Weight left to the past after 120 symbols.
+_MEMORY = 0.6
+#: Coherence at which lock is gained and lost: an SINR of about 5.5 dB and 3 dB.
+_LOCK, _UNLOCK = 0.45, 0.29
+#: Fewer symbols than this cannot tell QPSK from noise.
+_LEAST_SYMBOLS = 150
+
+_SINR_DB = np.linspace(-10, 80, 181)
+
+
+def _scatter_db(sinr: Array) -> Array:
+    """Return 1 - E|x|^2 / E x^2 in dB for x = +-sqrt(sinr) + unit Gaussian noise."""
+    mean = np.sqrt(2 / np.pi) * np.exp(-sinr / 2) + np.sqrt(sinr) * erf(np.sqrt(sinr / 2))
+    return 10 * np.log10(1 - mean**2 / (1 + sinr))
+
+
+_TIGHTNESS_DB = -_scatter_db(10 ** (_SINR_DB / 10))
+
+
+class Quality:
+    """Running estimates over the last few hundred symbols.
+
+    SINR comes from the scatter about the nearest points, corrected for the wrong decisions that
+    make a poor signal look better. Lock comes from the coherence -E z^4 / E |z|^4, which is 1
+    for clean QPSK and 0 for noise or for a turning constellation.
+    """
+
+    def __init__(self) -> None:
+        self._scatter = self._coherence = self._count = 0.0
+        self.locked = False
+
+    @property
+    def sinr_db(self) -> float:
+        """The SINR of the soft symbols, from -10 to 80 dB."""
+        scatter = self._scatter / self._count if self._count else 1.0
+        return float(np.interp(-10 * math.log10(max(scatter, 1e-9)), _TIGHTNESS_DB, _SINR_DB))
+
+    def update(self, soft: Array) -> None:
+        """Take in soft symbols."""
+        count = len(soft)
+        squares = soft * soft
+        fourth = float(np.vdot(squares, squares).real)
+        scatter, coherence = 1.0, 0.0
+        if fourth > 0:
+            sizes = abs(qpsk.components(soft)).astype(float)
+            scatter = 1 - float(np.add.reduce(sizes)) ** 2 / (2 * count * float(sizes.dot(sizes)))
+            coherence = -float(squares.dot(squares).real) / fourth
+        keep = _MEMORY ** (count / 120)
+        self._scatter = keep * self._scatter + count * scatter
+        self._coherence = keep * self._coherence + count * coherence
+        self._count = keep * self._count + count
+        needed = (_UNLOCK if self.locked else _LOCK) * self._count
+        self.locked = self._count >= _LEAST_SYMBOLS and self._coherence > needed

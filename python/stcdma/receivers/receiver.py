@@ -1,0 +1,183 @@
+"""The streaming receiver that runs any algorithm."""
+
+import dataclasses
+from collections import deque
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..alamouti import fold
+from ..arrays import Array, joined
+from ..differential import DifferentialDecoder
+from ..frontend import Block, FrontEnd
+from ..model import SignalModel
+from ..threads import single_threaded_blas
+from .algorithm import Algorithm
+from .quality import Quality
+from .table import ALGORITHMS, DEFAULT_ALGORITHM
+
+#: No sane soft symbol has this much energy. An algorithm that gives more has diverged.
+_DIVERGED = 1e8
+
+
+def find_algorithm(algorithm: str | type[Algorithm] | None) -> type[Algorithm]:
+    """Return the class for a name in ALGORITHMS, for a subclass of Algorithm, or for None."""
+    if isinstance(algorithm, type) and issubclass(algorithm, Algorithm):
+        return algorithm
+    name = DEFAULT_ALGORITHM if algorithm is None else algorithm
+    return ALGORITHMS[checks.one_of("algorithm", name, ALGORITHMS)]
+
+
+def setting_names(algorithm: str | type[Algorithm] | None = None) -> list[str]:
+    """Return the keyword arguments that Receiver takes for an algorithm."""
+    return [field.name for field in dataclasses.fields(find_algorithm(algorithm).Settings)]
+
+
+class Receiver:
+    """Recover one user's symbols from aligned chips, knowing only that user's codes.
+
+    It gives one soft symbol for each symbol sent, in order from the first, on the unit QPSK grid
+    whatever the input's scale, and holds back at most 256. One quarter turn q remains: a pair
+    (a, b) comes out as (a j^q, b j^-q). `differential` removes it if the spreader codes too.
+
+    `algorithm` is a name in ALGORITHMS or a subclass of Algorithm, and `settings` are the fields
+    of its Settings.
+
+    >>> from stcdma import code_book, qpsk, score, spread
+    >>> sent = qpsk.random_symbols(np.random.default_rng(0), 1000)
+    >>> chips = spread(sent, code_book()).sum(axis=0)
+    >>> receiver = Receiver(code_book())
+    >>> soft = np.concatenate([receiver.process(chips), receiver.flush()])
+    >>> score.bit_error_rate(soft, sent, start=500)
+    0.0
+    """
+
+    def __init__(
+        self,
+        codes: Any = None,
+        paths: int = 6,
+        rx_antennas: int = 1,
+        algorithm: str | type[Algorithm] | None = None,
+        differential: bool = False,
+        **settings: Any,
+    ) -> None:
+        self.model = SignalModel(codes, paths, rx_antennas)
+        self._kind = find_algorithm(algorithm)
+        self._differential = checks.flag("differential", differential)
+        self.settings = self._kind.Settings()
+        self.configure(**settings)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget everything, held symbols too. The next chip starts a pair."""
+        self._front_end = FrontEnd(self.model)
+        self._decoder = DifferentialDecoder(self.model.tx_antennas)
+        self._algorithm: Algorithm | None = None
+        self._quality = Quality()
+        self._given: deque[tuple[int, Array]] = deque()
+        self._given_now: Array | None = None
+        self._held = 0
+        self._ended = False
+        #: How often a jump in level or a divergence has made the algorithm start afresh.
+        self.restarts = 0
+
+    def configure(self, **settings: Any) -> None:
+        """Change the algorithm's settings while streaming."""
+        owner = f"the {self._kind.__name__.lower()} receiver"
+        self.settings = checks.settings(self.settings, owner, settings)
+
+    def use_channel(self, taps: ArrayLike, ahead: int = 0) -> None:
+        """Use these taps (rx_antennas, tx, paths) instead of the receiver's own estimate.
+
+        They apply from the block that holds the chip `ahead` chips from now. Each antenna's
+        scale and blind phase do not matter.
+        """
+        stacked = self.model.stacked(taps)
+        if self._ended:
+            self.reset()
+        self._given.append((self._front_end.chips_in + ahead, stacked))
+
+    @property
+    def channel(self) -> Array:
+        """The taps, (rx_antennas, tx, paths), scaled to a mean energy of 1 a receive antenna.
+
+        The output's quarter turn remains in them: h1 j^-q and h2 j^q. Zeros before any signal.
+        """
+        if self._algorithm is None:
+            return self.model.taps(
+                np.zeros((self.model.rx_antennas, self.model.constraint.shape[1]))
+            )
+        return self.model.taps(self._algorithm.channel)
+
+    @property
+    def sinr_db(self) -> float:
+        """The estimated SINR of the latest few hundred soft symbols."""
+        return self._quality.sinr_db
+
+    @property
+    def locked(self) -> bool:
+        """Whether the latest symbols look like this user's QPSK."""
+        return self._quality.locked and self._algorithm is not None and self._algorithm.confident
+
+    def process(self, chips: ArrayLike) -> Array:
+        """Take aligned chips (rx_antennas, n), for any n, and return the symbols now ready."""
+        if self._ended:
+            self.reset()
+        with single_threaded_blas:
+            return self._deliver([self._step(block) for block in self._front_end.process(chips)])
+
+    def flush(self) -> Array:
+        """Return the rest at the end of the input. Chips after this start a new stream."""
+        if self._ended:
+            return joined([])
+        self._ended = True
+        owed = self._held + self._front_end.symbols_waiting
+        with single_threaded_blas:
+            last = [self._step(self._front_end.last_block())] if owed > self._held else []
+            return self._deliver([*last, self._run(None)])[:owed]
+
+    def _deliver(self, pieces: list[Array]) -> Array:
+        soft = fold(joined(pieces), self.model.tx_antennas)
+        return self._decoder.process(soft) if self._differential else soft
+
+    def _step(self, block: Block) -> Array:
+        while self._given and self._given[0][0] < block.end:
+            self._given_now = self._given.popleft()[1]
+        if block.fresh and self._algorithm is not None:
+            rest = self._run(None)
+            self._abandon()
+            return np.concatenate([rest, self._step(block)])
+        if block.silent:
+            return np.zeros(len(block.observations), np.complex64)
+        if self._algorithm is None:
+            self._algorithm = self._kind(self.model, self.settings)
+        return self._run(block.observations)
+
+    def _run(self, observations: Array | None) -> Array:
+        """Step the algorithm, or drain it on None. If it diverges, its symbols become zeros."""
+        algorithm = self._algorithm
+        if algorithm is None:
+            return joined([])
+        algorithm.settings, algorithm.given_channel = self.settings, self._given_now
+        self._held += 0 if observations is None else len(observations)
+        try:
+            with np.errstate(all="ignore"):
+                soft = algorithm.drain() if observations is None else algorithm.step(observations)
+                soft = np.asarray(soft, np.complex64)
+                sane = float(np.vdot(soft, soft).real) < _DIVERGED
+        except (np.linalg.LinAlgError, ArithmeticError):
+            sane = False
+        if not sane:
+            soft = np.zeros(self._held, np.complex64)
+            self._abandon()
+        elif len(soft):
+            self._quality.update(soft)
+        self._held -= len(soft)
+        return soft
+
+    def _abandon(self) -> None:
+        self._algorithm = None
+        self._quality = Quality()
+        self.restarts += 1

@@ -1,0 +1,68 @@
+"""What commands print. Everything is escaped, as it may quote a file or the air."""
+
+import importlib
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from stcdma.text import printable
+
+
+class CommandError(Exception):
+    """The input was in order, but the command could not do all that was asked."""
+
+
+def say(text: str = "") -> None:
+    """Print one line of results."""
+    print(printable(text))
+
+
+def complain(kind: str, text: str) -> None:
+    """Print one line to standard error."""
+    print(f"stcdma: {kind}: {printable(text)}", file=sys.stderr)
+
+
+def table(rows: Sequence[Sequence[str]]) -> None:
+    """Print rows in aligned columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        say("  ".join(cell.ljust(n) for cell, n in zip(row, widths, strict=True)).rstrip())
+
+
+def need(module: str, package: str = "") -> Any:
+    """Import a library that a CMake install does not bring, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise CommandError(
+            f"this needs the Python package {package or module} ({error}). Install it with "
+            f"`{sys.executable} -m pip install {package or module}`, or use scripts/setup"
+        ) from None
+
+
+def need_gnuradio() -> None:
+    """Say how to get GNU Radio if this interpreter lacks it."""
+    try:
+        importlib.import_module("gnuradio.gr")
+    except ImportError as error:
+        raise CommandError(
+            f"this command needs GNU Radio 3.10, which {sys.executable} cannot import ({error}). "
+            "Install it with `sudo apt install gnuradio` or `conda install -c conda-forge "
+            "gnuradio`, then install gr-stcdma on that Python, for example in a venv made with "
+            "`/usr/bin/python3 -m venv --system-site-packages`. scripts/setup does all of this"
+        ) from None
+
+
+@contextmanager
+def progress(total: int, unit: str, done: int = 0) -> Iterator[Any]:
+    """Yield a function that advances a progress bar. The bar shows only on a terminal."""
+    try:
+        from tqdm import tqdm
+    except ImportError:
+        yield lambda count: None
+        return
+    with tqdm(
+        total=total, initial=done, unit=unit, unit_scale=total > 9999, leave=False, disable=None
+    ) as bar:
+        yield bar.update

@@ -1,0 +1,29 @@
+"""Running a flowgraph from a command."""
+
+import time
+from typing import Any
+
+from .console import CommandError
+
+
+def connect_antennas(top: Any, antennas: int, *stages: Any) -> None:
+    """Connect stages in a row, each antenna's port to the same port of the next."""
+    for port in range(antennas):
+        top.connect(*((stage, port) for stage in stages))
+
+
+def run_to_end(top: Any, *ours: Any) -> float:
+    """Run a finite flowgraph and return the seconds it took. Fails if a block in `ours` did."""
+    top.handle_sigint = False  # GNU Radio would swallow Ctrl-C, and we would report half a run.
+    start = time.perf_counter()
+    top.start()
+    try:
+        top.wait()
+    except BaseException:
+        top.stop()
+        top.wait()
+        raise
+    for block in ours:
+        if block.error is not None:
+            raise CommandError(f"the {block.name()} block failed: {block.error!r}")
+    return time.perf_counter() - start

@@ -1,0 +1,64 @@
+"""Argument parsing and error reporting for every command."""
+
+import argparse
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import stcdma
+from stcdma.text import printable
+
+from . import codes, demo, receive
+from .console import CommandError, complain
+
+#: Each module has a docstring, `add_arguments(parser)` and `run(arguments)`.
+COMMANDS = {"demo": demo, "receive": receive, "codes": codes}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command line."""
+    parser = _Parser(prog="stcdma", description="Alamouti-coded DS-CDMA with a blind receiver.")
+    parser.add_argument("--version", action="version", version=f"gr-stcdma {stcdma.__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, module in COMMANDS.items():
+        summary = str(module.__doc__).splitlines()[0]
+        module.add_arguments(commands.add_parser(name, help=summary, description=module.__doc__))
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0 on success, 1 if it fell short, and 2 for bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = build_parser().parse_args(argv)
+    # Ending by an exception lets unfinished output files be removed.
+    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    try:
+        COMMANDS[arguments.command].run(arguments)
+        sys.stdout.flush()
+    except CommandError as error:
+        complain("error", str(error))
+        return 1
+    except ValueError as error:
+        complain("error", str(error))
+        return 2
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        complain("error", f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        return 2
+    except KeyboardInterrupt:
+        complain("error", "interrupted")
+        return 128 + signal.SIGINT
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 0

@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+#: A folder with captures/, channels/ and sigmf-forms/ from other transmitters and writers.
+REFERENCE = os.environ.get("STCDMA_REFERENCE")
+collect_ignore = [] if REFERENCE else ["test_reference_files.py"]
+
+
+@pytest.fixture
+def reference_files():
+    return Path(REFERENCE)
+
+
+@pytest.fixture
+def command(capsys):
+    """Run `stcdma ...` in this process, and return its status, output and errors."""
+    from stcdma_cli.main import main
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return (status, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,68 @@
+"""Helpers for tests that run flowgraphs."""
+
+import threading
+from itertools import pairwise
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+
+def finish(top, seconds=60):
+    """Wait for a started flowgraph, and fail if it does not end in time."""
+    waiter = threading.Thread(target=top.wait, daemon=True)
+    waiter.start()
+    waiter.join(seconds)
+    if waiter.is_alive():
+        top.stop()
+        raise AssertionError(f"the flowgraph was still running after {seconds} s")
+
+
+def run(top, largest_call=10_000_000, seconds=60):
+    top.start(largest_call)
+    finish(top, seconds)
+
+
+def tag(offset, key, value):
+    return gr.python_to_tag((offset, pmt.intern(key), pmt.to_pmt(value), pmt.PMT_F))
+
+
+def source(samples, tags=(), repeat=False):
+    return blocks.vector_source_c(np.asarray(samples, np.complex64), repeat, 1, list(tags))
+
+
+def chain(top, ports, *stages):
+    for first, second in pairwise(stages):
+        for port in range(ports):
+            top.connect((first, port), (second, port))
+
+
+class Bench:
+    """One block between vector sources and sinks, with a store on each named message port."""
+
+    def __init__(self, block, inputs, outputs=1, tags=(), messages=()):
+        self.top = gr.top_block()
+        self.sinks = [blocks.vector_sink_c() for _ in range(outputs)]
+        self.stores = {port: blocks.message_debug() for port in messages}
+        for port, samples in enumerate(inputs):
+            self.top.connect(source(samples, tags), (block, port))
+        for port, sink in enumerate(self.sinks):
+            self.top.connect((block, port), sink)
+        for port, store in self.stores.items():
+            self.top.msg_connect(block, port, store, "store")
+
+    def run(self, largest_call=10_000_000):
+        run(self.top, largest_call)
+        return self
+
+    @property
+    def output(self):
+        return np.array([sink.data() for sink in self.sinks], np.complex64)
+
+    def tags(self, key, port=0):
+        found = [t for t in self.sinks[port].tags() if str(t.key) == key]
+        return [(t.offset, pmt.to_python(t.value)) for t in found]
+
+    def messages(self, port):
+        store = self.stores[port]
+        return [pmt.to_python(store.get_message(n)) for n in range(store.num_messages())]

@@ -1,0 +1,102 @@
+"""A transmitter, channel and scorer written straight from the conventions.
+
+Nothing here imports stcdma, so a convention that is wrong at both ends of the product shows.
+"""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+
+def symbols(rng, count):
+    return (rng.choice([-1, 1], count) + 1j * rng.choice([-1, 1], count)) / np.sqrt(2)
+
+
+def gaussian(rng, shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def transmit(sent, codes):
+    codes = np.asarray(codes) / np.sqrt(len(codes[0]))
+    if len(codes) == 1:
+        return np.kron(sent, codes[0])[None]
+    a, b = sent[0::2], sent[1::2]
+    first, second = np.c_[a, -b.conj()].ravel(), np.c_[b, a.conj()].ravel()
+    return np.array([np.kron(first, codes[0]), np.kron(second, codes[1])])
+
+
+def paper_taps(rng, rx=1, tx=2):
+    powers = 10 ** (np.array([0, -3, -6]) / 10)
+    taps = np.zeros((rx, tx, 6), complex)
+    for link in np.ndindex(rx, tx):
+        second = rng.integers(1, 5)
+        delays = [0, second, second + rng.integers(1, 6 - second)]
+        taps[link][delays] = gaussian(rng, 3) * np.sqrt(powers / powers.sum() / tx)
+    return taps
+
+
+def propagate(chips, taps):
+    return np.array([sum(map(np.convolve, chips, row)) for row in taps])
+
+
+def downlink(
+    seed,
+    users=10,
+    ebn0_db=15,
+    rx=1,
+    tx=2,
+    count=1500,
+    length=32,
+    taps=None,
+    others_db=0,
+    spread_db=3,
+    own_channels=False,
+):
+    """The paper's scenario. User 0 is the wanted one."""
+    rng = np.random.default_rng(seed)
+    taps = paper_taps(rng, rx, tx) if taps is None else np.asarray(taps)
+    codes = rng.choice([-1, 1], (users, tx, length))
+    amplitudes = 10 ** ((others_db + spread_db * rng.standard_normal(users)) / 20)
+    amplitudes[0] = 1
+    sent = [symbols(rng, count) for _ in range(users)]
+    each = [a * transmit(s, c) for a, s, c in zip(amplitudes, sent, codes, strict=True)]
+    wanted = propagate(each[0], taps)
+    if own_channels:
+        others = sum(propagate(chips, paper_taps(rng, rx, tx)) for chips in each[1:])
+    else:
+        others = propagate(sum(each[1:], 0 * each[0]), taps)
+    variance = 0 if ebn0_db is None else 0.5 * 10 ** (-ebn0_db / 10)
+    noise = np.sqrt(variance) * gaussian(rng, wanted.shape)
+    return SimpleNamespace(
+        chips=(wanted + others + noise).astype(np.complex64),
+        wanted=wanted,
+        transmitted=sum(each),
+        sent=sent[0],
+        codes=codes[0],
+        all_codes=codes,
+        amplitudes=amplitudes,
+        taps=taps,
+        variance=variance,
+    )
+
+
+def ber(soft, sent, start=500, tx=2):
+    """BER from `start` on, with one quarter turn resolved."""
+    soft, sent = np.asarray(soft), sent[: len(soft)]
+    signs = np.resize([1, -1] if tx == 2 else [1], len(soft))
+    rates = []
+    for q in range(4):
+        turned = (soft * 1j ** (q * signs))[start:]
+        wrong_i = (turned.real > 0) != (sent[start:].real > 0)
+        wrong_q = (turned.imag > 0) != (sent[start:].imag > 0)
+        rates.append((wrong_i.mean() + wrong_q.mean()) / 2)
+    return min(rates)
+
+
+def receive(receiver, chips):
+    return np.concatenate([receiver.process(chips), receiver.flush()])
+
+
+def pieces(samples, cuts):
+    """Cut along the last axis; repeated cuts give empty pieces."""
+    return np.split(samples, sorted(cuts), axis=-1)

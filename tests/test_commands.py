@@ -1,0 +1,43 @@
+"""The commands, as a user meets them."""
+
+import re
+
+import numpy as np
+import pytest
+
+import stcdma
+
+
+def test_demo_prints_its_figures(command):
+    status, output, _ = command("demo", "--symbols", 4000, "--algorithm", "ccm")
+    row = re.search(r"ccm +(\S+) +\d+ in \d+ +(\S+) dB +(\S+) dB +(\S+) Mchip/s", output)
+    ber, sinr, error, rate = map(float, row.groups())
+    assert status == 0
+    assert ber < 6e-3
+    assert sinr > 9
+    assert error < -20
+    assert rate > 0
+
+
+def test_codes_writes_what_numpy_reads(command, tmp_path):
+    path = tmp_path / "codes.txt"
+    assert command("codes", "--family", "gold", "--user", 4, "--output", path)[0] == 0
+    np.testing.assert_array_equal(np.loadtxt(path), stcdma.code_book("gold", 31, 4))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["codes", "--family", "gold", "--length", 32], "one of 31, 63, 127, 511, 1023, got 32"),
+        (["codes", "--output", "/no/such/folder/codes"], "No such file"),
+        (["demo", "--rx-antennas", 9], "between 1 and 4, got 9"),
+        (["demo", "--algorithm", "\x1b[2J"], r"got '\x1b[2J'"),
+        (["receive", "x", "--aligned", "--codes", "no\x1b[2J"], r"no\x1b[2J: No such file"),
+    ],
+)
+def test_errors_are_one_plain_line(command, arguments, message):
+    status, _, errors = command(*arguments)
+    assert status == 2
+    assert message in errors
+    assert errors.count("\n") == 1
+    assert "\x1b" not in errors

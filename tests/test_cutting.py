@@ -1,0 +1,72 @@
+"""Every streaming object gives the same output, bit for bit, however its input is cut."""
+
+from functools import cache, partial
+
+import numpy as np
+import pytest
+import reference
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import stcdma
+
+LINK = reference.downlink(7, users=4, rx=2, count=620, length=16)
+DAMAGED = LINK.chips.copy()
+DAMAGED[0, 2500], DAMAGED[:, 7800:] = np.nan, 1e4 * DAMAGED[:, 7800:]
+
+
+def receiver(algorithm, pieces):
+    receiver = stcdma.Receiver(LINK.codes, 6, 2, algorithm, differential=True)
+    return np.concatenate([*map(receiver.process, pieces), receiver.flush()])
+
+
+def estimator(pieces):
+    found = map(stcdma.ChannelEstimator(LINK.codes, 6, 2).process, pieces)
+    return np.array([[e.chip, *e.taps.ravel()] for estimates in found for e in estimates])
+
+
+def through(make, pieces):
+    return np.concatenate(list(map(make().process, pieces)), axis=-1)
+
+
+def other_users(pieces):
+    others = stcdma.OtherUsers()
+    return np.concatenate([others.generate(piece.shape[1]) for piece in pieces], axis=1)
+
+
+def ber_meter(pieces):
+    meter = stcdma.BerMeter(max_delay=10)
+    return np.concatenate([meter.process(*piece) for piece in pieces])
+
+
+def channel(doppler):
+    return lambda: stcdma.MultipathChannel(2, 3, [0, 2.5], [0, -3], doppler, 0.1)
+
+
+#: name: (a function of the pieces, the whole input)
+STREAMS = {
+    **{name: (partial(receiver, name), DAMAGED) for name in stcdma.ALGORITHMS},
+    "estimator": (estimator, DAMAGED),
+    "spreader": (partial(through, lambda: stcdma.Spreader(differential=True)), LINK.sent),
+    "static channel": (partial(through, channel(0)), LINK.chips),
+    "fading channel": (partial(through, channel(1e-4)), LINK.chips),
+    "other users": (other_users, LINK.chips),
+    "ber meter": (ber_meter, LINK.chips[0] + [[0], [0.3]] * LINK.chips[1]),
+}
+
+
+@cache
+def uncut(name):
+    stream, samples = STREAMS[name]
+    return stream([samples])
+
+
+@pytest.mark.parametrize("name", STREAMS)
+@settings(max_examples=12)
+@given(places=st.lists(st.floats(0, 1), min_size=1, max_size=8))
+def test_cuts_change_nothing(name, places):
+    stream, samples = STREAMS[name]
+    # Each place gives an empty piece and a piece of one sample.
+    cuts = [int(place * samples.shape[-1]) + step for place in places for step in (0, 0, 1)]
+    assert len(uncut(name))
+    np.testing.assert_array_equal(stream(reference.pieces(samples, cuts)), uncut(name))
