@@ -8,9 +8,9 @@ parameters:
 - id: algorithm
   label: Algorithm
   dtype: string
-  default: ccm
-  options: [ccm]
-  option_labels: [CCM-RLS (the paper's)]
+  default: ddls
+  options: [ddls, ccm]
+  option_labels: [Decision-directed LS (best), CCM-RLS (the paper's)]
 - {id: paths, label: Paths (chips), dtype: int, default: '6'}
 - id: rx_antennas
   label: Rx antennas

@@ -80,6 +80,33 @@ def downlink(
     )
 
 
+def fading_downlink(seed, fdt, count=6000, **scenario):
+    """The paper's scenario, each path fading as a sum of rays from random directions."""
+    link, rng = downlink(seed, count=count, **scenario), np.random.default_rng([seed, 1])
+    powers = 10 ** (np.array([0, -3, -6]) / 10)
+    chips, knots = (
+        np.sqrt(link.variance) * gaussian(rng, link.chips.shape),
+        np.arange(0, count + 4, 4),
+    )
+    times = np.linspace(0, count, link.transmitted.shape[1], endpoint=False)
+    for rx, tx in np.ndindex(link.taps.shape[:2]):
+        for delay, power in zip(link.taps[rx, tx].nonzero()[0], powers / powers.sum(), strict=True):
+            turns = np.outer(fdt * knots, np.cos(2 * np.pi * rng.random(24))) + rng.random(24)
+            gains = np.exp(2j * np.pi * turns).sum(axis=1) * np.sqrt(power / 48)
+            chips[rx, delay:][: len(times)] += np.interp(times, knots, gains) * link.transmitted[tx]
+    link.chips = chips.astype(np.complex64)
+    return link
+
+
+def joining_downlink(seed):
+    """The paper's scenario, with six users of 6 dB spread joining at symbol 1500 of 3000."""
+    link, rng = downlink(seed, count=3000), np.random.default_rng([seed, 1])
+    for amplitude in 10 ** (6 * rng.standard_normal(6) / 20):
+        sent = symbols(rng, 3000) * (np.arange(3000) >= 1500)
+        link.chips += propagate(amplitude * transmit(sent, rng.choice([-1, 1], (2, 32))), link.taps)
+    return link
+
+
 def ber(soft, sent, start=500, tx=2):
     """BER from `start` on, with one quarter turn resolved."""
     soft, sent = np.asarray(soft), sent[: len(soft)]

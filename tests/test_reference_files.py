@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import reference
 
+import stcdma
+
 
 def receive(command, folder, name, output, *options):
     stem = folder / "captures" / name
@@ -22,3 +24,12 @@ def test_aligned_captures(command, reference_files, tmp_path, name, paths, optio
     soft, sent = receive(command, reference_files, name, tmp_path / "soft", *options)
     assert len(soft) == len(sent)
     assert reference.ber(soft, sent, start=1000) <= most
+
+
+def test_measured_office_channels(reference_files):
+    snapshots, rates = np.load(reference_files / "channels/office.npz")["taps"][::50, :2], []
+    for seed, taps in enumerate(snapshots):
+        link = reference.downlink(seed, 12, 8, rx=2, taps=taps * np.sqrt(2) / np.linalg.norm(taps))
+        soft = reference.receive(stcdma.Receiver(link.codes, 8, 2), link.chips)
+        rates.append(reference.ber(soft, link.sent))
+    assert np.mean(rates) <= 1e-3

@@ -2,8 +2,10 @@
 
 from .algorithm import Algorithm
 from .ccm import Ccm
+from .ddls import Ddls
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
+    "ddls": Ddls,
     "ccm": Ccm,
 }
-DEFAULT_ALGORITHM = "ccm"
+DEFAULT_ALGORITHM = "ddls"

@@ -1,0 +1,1 @@
+"""Monte Carlo experiments and their figures. Nothing here needs GNU Radio."""

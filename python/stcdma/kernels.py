@@ -1,0 +1,77 @@
+"""The three heavy BLAS and LAPACK calls, in place and without the GIL.
+
+SciPy's Python wrappers hold the GIL, which would stop every other Python block meanwhile. Its
+Cython interface offers the same routines as C pointers, and ctypes lets go of the GIL to call them.
+All matrices are complex64 in Fortran order, and only lower triangles are read or written.
+"""
+
+import ctypes
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
+
+from .arrays import Array
+
+_capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
+    ("PyCapsule_GetName", ctypes.pythonapi)
+)
+_capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+def _routine(module: Any, name: str, arguments: int) -> Any:
+    capsule = module.__pyx_capi__[name]
+    prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)
+    return prototype(_capsule_pointer(capsule, _capsule_name(capsule)))
+
+
+_herk = _routine(cython_blas, "cherk", 10)
+_trsm = _routine(cython_blas, "ctrsm", 11)
+_potrf = _routine(cython_lapack, "cpotrf", 5)
+#: Each serves as a float and as a complex float.
+_ONE, _ZERO = (ctypes.c_float * 2)(1, 0), (ctypes.c_float * 2)(0, 0)
+
+
+@cache
+def _size(value: int) -> Any:
+    return ctypes.pointer(ctypes.c_int(value))
+
+
+def _address(matrix: Array, rows: int, columns: int) -> int:
+    """Return a matrix's address. C would corrupt memory if any of this were wrong."""
+    if matrix.shape != (rows, columns) or matrix.dtype.char != "F" or not matrix.flags.f_contiguous:
+        raise TypeError(f"expected complex64 ({rows}, {columns}) in Fortran order")
+    return matrix.ctypes.data
+
+
+def matrix(rows: int, columns: int) -> Array:
+    """Return a matrix of zeros that these kernels accept."""
+    return np.zeros((rows, columns), np.complex64, order="F")
+
+
+def gram(rows: Array, out: Array) -> Array:
+    """Set `out` to the sum of y y^H over the rows y of a C-ordered array, and return it."""
+    count, size = rows.shape
+    n, source, target = _size(size), _address(rows.T, size, count), _address(out, size, size)
+    _herk(b"L", b"N", n, _size(count), _ONE, source, n, _ZERO, target, n)
+    return out
+
+
+def cholesky(square: Array) -> bool:
+    """Replace a matrix by its factor L, and tell whether it was positive definite."""
+    size, failed = len(square), ctypes.c_int()
+    _potrf(b"L", _size(size), _address(square, size, size), _size(size), ctypes.byref(failed))
+    return not failed.value
+
+
+def solve_lower(factor: Array, right: Array, adjoint: bool = False) -> Array:
+    """Replace `right` by L^-1 `right`, or by L^-H `right`, and return it."""
+    size, columns = right.shape
+    n, source, target = _size(size), _address(factor, size, size), _address(right, size, columns)
+    _trsm(
+        b"L", b"L", b"C" if adjoint else b"N", b"N", n, _size(columns), _ONE, source, n, target, n
+    )
+    return right

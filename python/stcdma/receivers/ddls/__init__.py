@@ -1,0 +1,10 @@
+"""The default receiver: a blind start, then decision-directed least squares.
+
+`fit` solves for a filter, `decisions` alternates that with soft decisions, `search` finds a start
+from the codes alone, `memory` decides how much of the past to keep, and `tracker` runs them on a
+stream. docs/algorithms.md has the equations.
+"""
+
+from .tracker import Ddls
+
+__all__ = ["Ddls"]

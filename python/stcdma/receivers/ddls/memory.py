@@ -1,0 +1,71 @@
+"""How much of the past to keep."""
+
+import math
+
+from scipy.linalg.blas import cdotc
+
+from ... import qpsk
+from ...arrays import Array
+from .decisions import apply, scatter
+
+#: Bounds on the memory, in symbols, beyond the two blocks being decided.
+_SHORTEST, _LONGEST = 30.0, 3e4
+#: Under these memories the channel counts as fading, and as fading fast.
+SHORT, VERY_SHORT = 500.0, 100.0
+#: A rise in log scatter that chance gives in about one block of forty.
+_CHANCE = 0.2
+#: Change in log memory for one standard deviation of trend.
+_STEP = 0.05
+#: The memory may be set this many times past what has been kept, so that chance does not cut it.
+_HEADROOM = 3
+#: The filter's movement is taken over this share of the memory.
+_MOVEMENT_SPAN = 1 / 3
+
+
+class Memory:
+    """The number of past symbols to fit, steered by how the filter does on symbols it has not seen.
+
+    A sudden rise in scatter, as when users join, cuts the memory at once. Slow change shows in the
+    trend: if going further the way the filter has been moving would reduce the error, the filter
+    lags and the memory shrinks; if going back would, the movement was noise and the memory grows.
+    """
+
+    def __init__(self) -> None:
+        self.symbols = _LONGEST
+        #: The log of the latest block's scatter over what was expected.
+        self.surprise = 0.0
+        self._expected = 1.0
+        self._mean: Array | None = None
+        self._movement: Array | None = None
+
+    def restart(self, symbols: Array) -> None:
+        """Take note of a filter that does not follow from the ones before."""
+        self._expected = scatter(symbols)
+        self._mean = self._movement = None
+
+    def fitted(self, weights: Array, symbols: Array, share: float) -> None:
+        """Take note of a unit-gain filter, of its output, and of the new data's share in it."""
+        latest = scatter(symbols)
+        self._expected += (latest - self._expected) * (1 if self.surprise > 2 * _CHANCE else 0.4)
+        if self._mean is None:
+            self._mean = weights
+        else:
+            self._movement = weights - self._mean
+            self._mean = self._mean + min(share / _MOVEMENT_SPAN, 0.5) * self._movement
+
+    def judge(self, rows: Array, outputs: Array, kept: float, leverage: float) -> None:
+        """Steer by the last filter's `outputs` on new `rows`. `kept` symbols are in the fit."""
+        self.surprise = math.log(scatter(outputs) / self._expected) - 2 * leverage
+        change = -max(self.surprise - _CHANCE, 0)
+        if self._movement is not None:
+            movement = apply(self._movement, rows)
+            points = qpsk.decide(outputs)
+            errors = outputs - points * (cdotc(points, outputs).real / len(points))
+            spread = cdotc(movement, movement).real * cdotc(errors, errors).real / (2 * len(rows))
+            change += _STEP * cdotc(movement, errors).real / math.sqrt(spread + 1e-30)
+        symbols = min(self.symbols, _HEADROOM * kept + 2 * len(rows)) * math.exp(change)
+        self.symbols = min(max(symbols, _SHORTEST), _LONGEST)
+
+    def shorten(self) -> None:
+        """Keep little, as the past is of no use."""
+        self.symbols = min(self.symbols, SHORT)
