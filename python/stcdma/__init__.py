@@ -6,11 +6,15 @@ This package never imports GNU Radio. The blocks are in `gnuradio.stcdma`.
 from . import qpsk, score
 from .alamouti import spread
 from .ber_meter import BerMeter
-from .channel import PROFILES, MultipathChannel, noise_voltage
+from .channel import PROFILES, Impairments, MultipathChannel, noise_voltage
 from .codes import code_book, codes_differ, read_codes, user_count, valid_codes, write_codes
 from .estimator import ChannelEstimator
+from .link import receive_locks
+from .packets import Deframer, Framer
+from .pulse import PulseShaper
 from .receivers import ALGORITHMS, DEFAULT_ALGORITHM, Algorithm, Receiver, setting_names
 from .spreader import Spreader
+from .sync import Synchroniser
 from .users import OtherUsers
 
 __version__ = "0.1.0"
@@ -22,15 +26,21 @@ __all__ = [
     "Algorithm",
     "BerMeter",
     "ChannelEstimator",
+    "Deframer",
+    "Framer",
+    "Impairments",
     "MultipathChannel",
     "OtherUsers",
+    "PulseShaper",
     "Receiver",
     "Spreader",
+    "Synchroniser",
     "code_book",
     "codes_differ",
     "noise_voltage",
     "qpsk",
     "read_codes",
+    "receive_locks",
     "score",
     "setting_names",
     "spread",

@@ -35,3 +35,15 @@ def as_symbols(symbols: ArrayLike) -> Array:
 def joined(pieces: list[Array]) -> Array:
     """Join flat pieces of a stream; no pieces give an empty complex64 array."""
     return np.concatenate(pieces) if pieces else np.zeros(0, np.complex64)
+
+
+def phasors(cycles: Array) -> Array:
+    """Return exp(2 pi j cycles) as complex64.
+
+    Whole turns come off in double precision; single is then enough however long the run.
+    """
+    angles = (cycles - np.rint(cycles)).astype(np.float32)
+    angles *= np.float32(2 * np.pi)
+    result = np.empty(angles.shape, np.complex64)
+    result.real, result.imag = np.cos(angles), np.sin(angles)
+    return result

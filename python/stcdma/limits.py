@@ -11,3 +11,9 @@ MAX_USERS = 1024
 MAX_DELAY = 4096
 MAX_TEXT_BYTES = 1 << 20
 MAX_METADATA_BYTES = 1 << 26
+#: A search tries every pair boundary, so its cost grows as the fourth power of the code length.
+MAX_SYNC_CODE_LENGTH = 256
+MAX_SAMPLES_PER_CHIP = 16
+MAX_PAYLOAD_BYTES = 4096
+MAX_FILE_BYTES = 1 << 30
+MAX_QUEUED_BYTES = 1 << 26

@@ -6,7 +6,7 @@ import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO
 
 
 def check_distinct(outputs: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
@@ -20,8 +20,17 @@ def check_distinct(outputs: Iterable[Path], inputs: Iterable[Path] = ()) -> None
         taken.append((output, "already an output"))
 
 
+def check_writable(path: Path) -> None:
+    """Refuse an output that cannot be written, before the work that would fill it."""
+    if path.is_dir():
+        raise ValueError(f"an output must be a file, got the folder {path}")
+    folder = path.resolve().parent
+    if not path.exists() and not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise ValueError(f"cannot write {path}: its folder is missing or read-only")
+
+
 @contextmanager
-def whole_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def whole_file(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """Write to a temporary file beside `path`, and rename it only if the block succeeds.
 
     A device or a pipe is written directly, because renaming would replace it.
@@ -30,7 +39,7 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     target = Path(path) if direct else Path(path).resolve()
     draft = target if direct else target.with_name(f".stcdma-{secrets.token_hex(6)}.part")
     try:
-        with open(draft, "wb" if direct else "xb") as file:
+        with open(draft, "wb" if direct else "x+b") as file:
             yield file
             if not direct:
                 file.flush()

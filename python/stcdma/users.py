@@ -1,5 +1,7 @@
 """The other users of a downlink."""
 
+from typing import Any
+
 import numpy as np
 
 from . import checks, qpsk
@@ -40,6 +42,16 @@ class OtherUsers:
         self.set_spread_db(spread_db)
         self.set_power_db(power_db)
         self.reset()
+
+    @staticmethod
+    def number_of(codes: Any, users: int) -> int:
+        """Return which of the first `users` random users shares a code with `codes`, or `users`."""
+        rows = as_codes(codes)
+        for user in range(min(users, MAX_USERS)):
+            theirs = as_codes(code_book("random", rows.shape[1], user, len(rows)))
+            if abs(rows @ theirs.T).max() > 1 - 1e-6:
+                return user
+        return users
 
     def reset(self) -> None:
         """Start the same stream again."""

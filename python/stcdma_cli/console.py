@@ -41,13 +41,13 @@ def need(module: str, package: str = "") -> Any:
         ) from None
 
 
-def need_gnuradio() -> None:
+def need_gnuradio(what: str = "this command") -> None:
     """Say how to get GNU Radio if this interpreter lacks it."""
     try:
         importlib.import_module("gnuradio.gr")
     except ImportError as error:
         raise CommandError(
-            f"this command needs GNU Radio 3.10, which {sys.executable} cannot import ({error}). "
+            f"{what} needs GNU Radio 3.10, which {sys.executable} cannot import ({error}). "
             "Install it with `sudo apt install gnuradio` or `conda install -c conda-forge "
             "gnuradio`, then install gr-stcdma on that Python, for example in a venv made with "
             "`/usr/bin/python3 -m venv --system-site-packages`. scripts/setup does all of this"

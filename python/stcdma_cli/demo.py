@@ -9,7 +9,7 @@ from stcdma.receivers import DEFAULT_ALGORITHM
 
 from . import options
 from .console import need_gnuradio, say, table
-from .flowgraph import connect_antennas, run_to_end
+from .flowgraph import run_to_end
 
 _LENGTH = 32
 #: Symbols left out of the BER while the receiver converges.
@@ -49,6 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _stream(algorithm: str, arguments: argparse.Namespace) -> tuple[str, ...]:
     from gnuradio import blocks, gr, stcdma
+    from gnuradio.stcdma.hier_block import connect_antennas
 
     antennas, seed = arguments.rx_antennas, arguments.seed
     data = qpsk.random_symbols(np.random.default_rng(seed), min(arguments.symbols, 1 << 16))

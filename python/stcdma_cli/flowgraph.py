@@ -6,12 +6,6 @@ from typing import Any
 from .console import CommandError
 
 
-def connect_antennas(top: Any, antennas: int, *stages: Any) -> None:
-    """Connect stages in a row, each antenna's port to the same port of the next."""
-    for port in range(antennas):
-        top.connect(*((stage, port) for stage in stages))
-
-
 def run_to_end(top: Any, *ours: Any) -> float:
     """Run a finite flowgraph and return the seconds it took. Fails if a block in `ours` did."""
     top.handle_sigint = False  # GNU Radio would swallow Ctrl-C, and we would report half a run.
@@ -24,6 +18,6 @@ def run_to_end(top: Any, *ours: Any) -> float:
         top.wait()
         raise
     for block in ours:
-        if block.error is not None:
+        if getattr(block, "error", None) is not None:
             raise CommandError(f"the {block.name()} block failed: {block.error!r}")
     return time.perf_counter() - start

@@ -11,11 +11,11 @@ from typing import NoReturn
 import stcdma
 from stcdma.text import printable
 
-from . import codes, demo, receive
+from . import bench, codes, demo, receive, transmit
 from .console import CommandError, complain
 
 #: Each module has a docstring, `add_arguments(parser)` and `run(arguments)`.
-COMMANDS = {"demo": demo, "receive": receive, "codes": codes}
+COMMANDS = {"demo": demo, "transmit": transmit, "receive": receive, "codes": codes, "bench": bench}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from stcdma.receivers import ALGORITHMS, DEFAULT_ALGORITHM
 
@@ -22,3 +23,11 @@ def add_algorithm(parser: argparse.ArgumentParser, default: str = DEFAULT_ALGORI
     parser.add_argument(
         "--algorithm", metavar="NAME", help=f"{', '.join(ALGORITHMS)} (default: {default})"
     )
+
+
+def add_pulse(parser: argparse.ArgumentParser, group: Any = None) -> None:
+    """Add --samples-per-chip, to `group` if there is one, and --rolloff."""
+    (group or parser).add_argument(
+        "--samples-per-chip", type=int, default=2, metavar="N", help="default: 2"
+    )
+    parser.add_argument("--rolloff", type=float, default=0.35, help="default: 0.35")

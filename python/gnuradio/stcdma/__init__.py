@@ -7,5 +7,13 @@ from .alamouti_spreader import alamouti_spreader as alamouti_spreader
 from .ber_meter import ber_meter as ber_meter
 from .ccm_receiver import ccm_receiver as ccm_receiver
 from .channel_estimator import channel_estimator as channel_estimator
+from .convolutional import ConvolutionalCoder as ConvolutionalCoder
 from .multipath_channel import multipath_channel as multipath_channel
 from .other_users import other_users as other_users
+from .packet_deframer import packet_deframer as packet_deframer
+from .packet_framer import packet_framer as packet_framer
+from .pulse_shaper import pulse_shaper as pulse_shaper
+from .radio_impairments import radio_impairments as radio_impairments
+from .receiver import receiver as receiver
+from .synchroniser import synchroniser as synchroniser
+from .transmitter import transmitter as transmitter

@@ -20,7 +20,7 @@ class ber_meter(StreamBlock):
     def __init__(self, max_delay: int = 512, skip: int = 0, window: int = 10000) -> None:
         meter = BerMeter(max_delay, skip, window)
         output = gr.py_io_signature(0, 1, [np.float32])
-        super().__init__("ber_meter", 2, output, message_outputs=["ber"])
+        super().__init__("ber_meter", 2, output, message_outputs=["ber"], chips_out=False)
         #: The counts, the delay and the slips.
         self.meter = meter
 

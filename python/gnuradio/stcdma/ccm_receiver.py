@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pmt
 
-from stcdma import Receiver, checks
+from stcdma import Receiver, checks, receive_locks
 from stcdma.arrays import Array
+from stcdma.sync import Synchronised
 
-from .messages import CHANNEL_TAG, Every, named, taps_pdu
+from .messages import CHANNEL_TAG, LOCK_TAG, Every, named, taps_pdu
 from .stream_block import StreamBlock, Tag
 
 
@@ -17,7 +18,8 @@ class ccm_receiver(StreamBlock):
 
     `sinr` and `channel` are published about every `report_every` symbols, and `lock` when it
     changes. With `use_channel_tags`, a channel estimator's tags replace the receiver's own
-    estimate. `settings` are the algorithm's, such as `nu` and `forgetting` for "ccm".
+    estimate. At a synchroniser's lock tag it starts afresh. `settings` are
+    the algorithm's, such as `nu` and `forgetting` for "ccm".
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class ccm_receiver(StreamBlock):
             rate=(1, receiver.model.length),
             message_outputs=["sinr", "lock", "channel"],
             drain=True,
+            chips_out=False,
         )
         self._receiver, self._use_channel_tags, self._report = receiver, use_channel_tags, report
         self._published_lock = False
@@ -74,7 +77,8 @@ class ccm_receiver(StreamBlock):
         for tag in tags:
             if self._use_channel_tags and tag.name == CHANNEL_TAG:
                 self._use_channel(tag)
-        return self._reported(self._receiver.process(samples))
+        locks = sorted({tag.position for tag in tags if tag.name == LOCK_TAG})
+        return self._reported(receive_locks(self._receiver, Synchronised(samples, locks)))
 
     def finish(self) -> Array:
         return self._reported(self._receiver.flush())

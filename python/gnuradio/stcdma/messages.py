@@ -9,6 +9,10 @@ from stcdma.arrays import Array
 
 #: Tag whose value is the taps (rx_antennas, tx, paths), flattened into a complex vector.
 CHANNEL_TAG = "stcdma_channel"
+#: Tag on the first chip of a new lock.
+LOCK_TAG = "stcdma_lock"
+#: Tag that a USRP source puts on the first sample after a gap.
+GAP_TAG = "rx_time"
 
 
 def named(name: str, value: Any) -> Any:
@@ -25,6 +29,21 @@ def taps_pdu(taps: Array) -> Any:
     """Return taps as a PDU, which QT sinks plot. Its metadata gives their shape."""
     shape = dict(zip(("rx_antennas", "tx_antennas", "paths"), taps.shape, strict=True))
     return pmt.cons(pmt.to_pmt(shape), taps_vector(taps))
+
+
+def bytes_pdu(payload: bytes, **metadata: int) -> Any:
+    """Return bytes as a PDU."""
+    return pmt.cons(pmt.to_pmt(metadata), pmt.init_u8vector(len(payload), list(payload)))
+
+
+def payload_of(message: Any) -> bytes:
+    """Return the bytes in a PDU, or text as UTF-8, with or without a pair around it."""
+    value = pmt.cdr(message) if pmt.is_pair(message) else message
+    if pmt.is_u8vector(value):
+        return bytes(pmt.u8vector_elements(value))
+    if pmt.is_symbol(value):
+        return str(pmt.symbol_to_string(value)).encode()
+    raise ValueError("a message must be a PDU of bytes, or text")
 
 
 class Every:

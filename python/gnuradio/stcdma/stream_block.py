@@ -20,6 +20,9 @@ from .lifetime import anchor
 _WORK_DONE = -1
 #: Most input items taken in one call. It bounds how long a setter or stop() must wait.
 _LARGEST_CALL = 1 << 15
+#: Output buffer for chips or samples. With GNU Radio's 8192 a chain of Python blocks spends two
+#: thirds of its time changing threads. This is 33 ms at 1 Mchip/s.
+_CHIP_BUFFER = 1 << 15
 
 
 class Tag(NamedTuple):
@@ -48,8 +51,9 @@ class StreamBlock(gr.basic_block):
         message_outputs: Sequence[str] = (),
         drain: bool = False,
         tags_by_port: bool = False,
+        chips_out: bool = True,
     ) -> None:
-        """`outputs` is a count of complex ports, or a signature."""
+        """`outputs` is a count of complex ports, or a signature. `chips_out` says they are fast."""
         signature = [np.complex64] * outputs if isinstance(outputs, int) else outputs
         gr.basic_block.__init__(self, name, [np.complex64] * inputs, signature)
         self.mutex = threading.RLock()
@@ -65,6 +69,8 @@ class StreamBlock(gr.basic_block):
             self.message_port_register_out(port)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.set_relative_rate(*rate)
+        for index in range(outputs if chips_out else 0):
+            self.set_min_output_buffer(index, _CHIP_BUFFER)
         self._feeders = [blocks.copy(gr.sizeof_gr_complex) for _ in range(inputs) if drain]
         self._shell = self._wrap(name, outputs) if drain else self.gateway
 

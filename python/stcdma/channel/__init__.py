@@ -1,6 +1,7 @@
-"""Simulated channels."""
+"""Simulated channels and radios."""
 
+from .impairments import Impairments, ImpairmentSettings
 from .multipath import MultipathChannel, noise_voltage
 from .profiles import PROFILES
 
-__all__ = ["PROFILES", "MultipathChannel", "noise_voltage"]
+__all__ = ["PROFILES", "ImpairmentSettings", "Impairments", "MultipathChannel", "noise_voltage"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, phasors
 
 #: With this many rays, deep fades are within 2% as likely as the Rayleigh law says.
 _RAYS = 32
@@ -23,7 +23,5 @@ class ClarkeFading:
 
     def gains(self, cycles: Array) -> Array:
         """Return the gains at the given times, shape (len(cycles), *shape)."""
-        turns = np.multiply.outer(cycles, self._shifts) + self._starts
-        # Whole turns come off in double precision; single is then enough however long the run.
-        angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-        return (np.cos(angles).sum(axis=-1) + 1j * np.sin(angles).sum(axis=-1)) / _RAYS**0.5
+        rays = phasors(np.multiply.outer(cycles, self._shifts) + self._starts)
+        return rays.sum(axis=-1) / _RAYS**0.5

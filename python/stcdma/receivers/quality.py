@@ -61,3 +61,10 @@ class Quality:
         self._count = keep * self._count + count
         needed = (_UNLOCK if self.locked else _LOCK) * self._count
         self.locked = self._count >= _LEAST_SYMBOLS and self._coherence > needed
+
+
+def looks_like_qpsk(soft: Array) -> bool:
+    """Tell whether these soft symbols alone would give lock."""
+    quality = Quality()
+    quality.update(soft)
+    return quality.locked

@@ -2,5 +2,6 @@
 
 from .opening import open_recording
 from .recording import Recording
+from .writing import sigmf_paths, write_sigmf
 
-__all__ = ["Recording", "open_recording"]
+__all__ = ["Recording", "open_recording", "sigmf_paths", "write_sigmf"]

@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.linalg.blas import cdotc, cgemv, ctrsv, zherk
 from scipy.linalg.lapack import zpotrf, zpotrs
 
 from ... import kernels
 from ...arrays import Array
+from ...model import SignalModel
 
 #: Least loading, relative to the covariance's diagonal: what single precision can factor.
 FLOOR = 3e-5
@@ -27,6 +29,15 @@ class Filter(NamedTuple):
     echo: float
     #: Whether the signature is one that the wanted user's codes can make.
     ours: bool
+    #: The share of the symbols' power that a filter held strictly to the codes recovers.
+    explained: float
+
+
+def joint_constraint(model: SignalModel, given: Array | None = None) -> Array:
+    """Return C for all antennas in one vector. With a `given` g, only their gains are free."""
+    plain = model.constraint
+    parts = [plain] * model.rx_antennas if given is None else (given @ plain.T)[:, :, None]
+    return np.asfortranarray(block_diag(*parts), np.complex64)
 
 
 class Fit:
@@ -83,7 +94,7 @@ class Fit:
         weights = ctrsv(self.factor, mixed, lower=1, trans=2, overwrite_x=1)
         echo = kappa * self.leverage + (1 - kappa) * min(self._size / self.count, self.leverage)
         ours = inside > _WHITENED_SHARE * total or (identify and self._plainly_ours(correlation))
-        return Filter(weights, channel / self.count, echo, ours)
+        return Filter(weights, channel / self.count, echo, ours, inside)
 
     def _plainly_ours(self, signature: Array) -> bool:
         """At high SNR whitening magnifies a little energy beyond the paths; this does not."""

@@ -7,8 +7,9 @@ from scipy.linalg import eigh
 
 from ... import kernels
 from ...arrays import Array
+from ...model import SignalModel
 from .decisions import Soft, apply, refine, soften
-from .fit import FLOOR, Filter, Fit
+from .fit import FLOOR, Filter, Fit, joint_constraint
 
 #: Eigenvectors tried. Under heavy load the channel is not always the one with the least eigenvalue.
 _CANDIDATES = 3
@@ -51,3 +52,10 @@ def best_filter(fit: Fit, rows: Array, starts: Sequence[Array]) -> tuple[Filter,
     """Refine each start. Return the best that is the wanted user's, or failing that the best."""
     found = [refine(fit, rows, 0, soften(start, _FIRST_SINR), _ROUNDS)[:2] for start in starts]
     return max(found, key=lambda pair: (pair[0].ours, pair[1].sinr))
+
+
+def blind_solution(model: SignalModel, observations: Array) -> tuple[Filter, Soft]:
+    """Solve a batch (symbols, rx_antennas, dimension) from nothing."""
+    rows, fit = observations.reshape(len(observations), -1), Fit(joint_constraint(model))
+    fit.factorise(len(rows), blind_loading(kernels.gram(rows, fit.factor), len(rows)), rows)
+    return best_filter(fit, rows, blind_starts(fit, rows))

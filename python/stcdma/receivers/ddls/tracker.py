@@ -4,7 +4,6 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.linalg.blas import cdotc, cgemv
 
 from ... import kernels, qpsk
@@ -12,7 +11,7 @@ from ...arrays import Array, joined
 from ...model import SignalModel
 from ..algorithm import Algorithm
 from .decisions import Drift, Soft, apply, correlate, refine, scatter, soften
-from .fit import Filter, Fit
+from .fit import Filter, Fit, joint_constraint
 from .memory import SHORT, VERY_SHORT, Memory
 from .search import best_filter, blind_loading, blind_starts
 
@@ -26,9 +25,7 @@ _SURE_SINR = 5.0
 _MARGIN = 1.1
 #: The least share of a filter that is taken to lie off the matched filter. It bounds the loading.
 _LEAST_DEPARTURE = 1 / 30
-#: Past this many symbols a dimension, sampling error costs under 0.2 dB and more data gains
-#: little. Blocks are then filtered without learning: two for each further such number, up to 14.
-_REST_SYMBOLS = 16
+#: The most blocks in a row that are filtered without learning.
 _LONGEST_REST = 14
 #: A rise in log scatter that ends a rest, and doubles the rounds of decisions.
 _SURPRISED = 0.3
@@ -40,10 +37,14 @@ class Ddls(Algorithm):
     It has nothing to set: loading and memory follow the signal.
     """
 
+    #: Past this many symbols a dimension, sampling error costs under 0.2 dB and more data gains
+    #: little. Blocks are then filtered without learning: two for each further such number.
+    rest_after = 16
+
     def __init__(self, model: SignalModel, settings: Any) -> None:
         super().__init__(model, settings)
         self._given: Array | None = None
-        self._fit = Fit(self._constraint())
+        self._fit = Fit(joint_constraint(model))
         dimension = len(self._fit.factor)
         self._blocks: deque[Array] = deque(maxlen=_LONG_SEARCH)
         self._steps = self._searches = self._rested = 0
@@ -83,6 +84,11 @@ class Ddls(Algorithm):
             self._finish(self._search(None), 0)
         return self.held.symbols
 
+    @property
+    def surprise(self) -> float:
+        """The log of the newest block's scatter over what was expected."""
+        return self._memory.surprise
+
     def latest_channel(self) -> Array:
         """Return g as the newest block alone gives it: noisier than `channel`, but with no lag."""
         rows = self._blocks[-1]
@@ -90,17 +96,11 @@ class Ddls(Algorithm):
         found = self._fit.solve(correlate(rows, decisions), identify=False)
         return found.channel * (self._fit.count / len(rows))
 
-    def _constraint(self) -> Array:
-        plain, given = self.model.constraint, self._given
-        parts = [plain] * self.model.rx_antennas if given is None else given[:, None] @ plain.T
-        matrix = block_diag(*parts)
-        return np.asfortranarray(matrix if given is None else matrix.T, np.complex64)
-
     def _follow_given_channel(self) -> bool:
         changed = self.given_channel is not self._given
         if changed:
             self._given, leverage = self.given_channel, self._fit.leverage
-            self._fit = Fit(self._constraint())
+            self._fit = Fit(joint_constraint(self.model, self._given))
             self._fit.leverage = leverage
         return changed
 
@@ -110,7 +110,7 @@ class Ddls(Algorithm):
         memory.judge(new, outputs, self._kept, self._fit.leverage)
         if not self.confident:
             memory.shorten()
-        rest = min(memory.symbols, self._kept) / (_REST_SYMBOLS * new.shape[1]) - 1
+        rest = min(memory.symbols, self._kept) / (self.rest_after * new.shape[1]) - 1
         calm = memory.surprise < _SURPRISED and self._steps > _LONG_SEARCH and not self._searches
         return calm and self._rested < min(2 * rest, _LONGEST_REST)
 

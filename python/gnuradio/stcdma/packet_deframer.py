@@ -1,0 +1,41 @@
+"""The Packet Deframer block."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stcdma import Deframer
+from stcdma.arrays import Array
+
+from .convolutional import ConvolutionalCoder
+from .messages import bytes_pdu, named
+from .stream_block import StreamBlock, Tag
+
+
+class packet_deframer(StreamBlock):
+    """Soft symbols in; good packets out on the message port `pdus`. See `stcdma.Deframer`.
+
+    `counts` is published when it changes.
+    """
+
+    def __init__(self, codes: Any = None) -> None:
+        deframer = Deframer(codes, ConvolutionalCoder())
+        super().__init__("packet_deframer", 1, 0, message_outputs=["pdus", "counts"])
+        self._deframer = deframer
+
+    def counts(self) -> dict[str, int]:
+        """Return the detected, good and bad packets."""
+        with self.mutex:
+            return {name: getattr(self._deframer, name) for name in ("detected", "good", "bad")}
+
+    def output_position(self, position: int) -> None:
+        return None
+
+    def transform(self, samples: Array, tags: list[Tag]) -> Array:
+        before = self._deframer.detected
+        for packet in self._deframer.process(samples[0]):
+            self.publish("pdus", partial(bytes_pdu, packet.payload, sequence=packet.sequence))
+        if self._deframer.detected != before:
+            self.publish("counts", lambda: named("counts", self.counts()))
+        return np.zeros((0, 0))

@@ -1,0 +1,115 @@
+"""The Radio Impairments block."""
+
+from typing import Any
+
+import pmt
+from gnuradio import filter
+
+from stcdma import Impairments, checks
+from stcdma.arrays import Array
+
+from .hier_block import HierBlock
+from .messages import GAP_TAG
+from .stream_block import StreamBlock, Tag
+
+_MOST_PPM = 1000
+
+
+class _Front(StreamBlock):
+    """Everything but the clock offset, with a USRP source's tags."""
+
+    def __init__(self, impairments: Impairments, frequency: float, tag_drops: bool) -> None:
+        antennas = impairments.antennas
+        super().__init__("radio_front_end", antennas, antennas, tags_by_port=True)
+        self.impairments, self._frequency, self._tag_drops = impairments, frequency, tag_drops
+        self._made = 0
+        #: (input position, output position) after each gap in the latest call, and before it.
+        self._runs = [(0, 0)]
+
+    def output_position(self, position: int) -> int:
+        before, after = max(run for run in self._runs if run[0] <= position or run is self._runs[0])
+        later = [run[1] for run in self._runs if run[0] > position]
+        return min([after + position - before, self._made, *later])
+
+    def transform(self, samples: Array, tags: list[Tag]) -> Array:
+        received, gaps = self.impairments.process(samples)
+        rate, self._runs = float(self.impairments.settings.sample_rate), self._runs[-1:]
+        for index, seconds in gaps:
+            self._runs.append((round(seconds * rate), self._made + index))
+            if self._tag_drops or not self._made + index:
+                time = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(seconds % 1))
+                values = time, pmt.from_double(rate), pmt.from_double(self._frequency)
+                for key, value in zip((GAP_TAG, "rx_rate", "rx_freq"), values, strict=True):
+                    for port in range(len(received)):
+                        self.add_tag(port, self._made + index, pmt.intern(key), value)
+        self._made += received.shape[1]
+        return received
+
+
+class radio_impairments(HierBlock):
+    """Samples in and out, one port an antenna. See `stcdma.channel.ImpairmentSettings`.
+
+    `clock_ppm` is how much faster the transmitter's clock runs. The start is tagged as a USRP
+    source tags it, with `center_freq` as `rx_freq`, and so is each drop if `tag_drops`.
+    """
+
+    def __init__(
+        self,
+        antennas: int = 2,
+        sample_rate: float = 2e6,
+        carrier_offset: float = 0.0,
+        carrier_drift: float = 0.0,
+        clock_ppm: float = 0.0,
+        linewidth: float = 0.0,
+        iq_gain_db: float = 0.0,
+        iq_phase_deg: float = 0.0,
+        dc: complex = 0j,
+        bits: int = 0,
+        drop_every: int = 0,
+        drop_length: int = 1000,
+        tag_drops: bool = True,
+        center_freq: float = 2.45e9,
+        seed: int = 0,
+    ) -> None:
+        impairments = Impairments(
+            antennas,
+            seed,
+            sample_rate=sample_rate,
+            carrier_offset=carrier_offset,
+            carrier_drift=carrier_drift,
+            linewidth=linewidth,
+            iq_gain_db=iq_gain_db,
+            iq_phase_deg=iq_phase_deg,
+            dc=dc,
+            bits=bits,
+            drop_every=drop_every,
+            drop_length=drop_length,
+        )
+        ratio, frequency = _ratio(clock_ppm), checks.real("center_freq", center_freq, 0)
+        tag_drops = checks.flag("tag_drops", tag_drops)
+        super().__init__("radio_impairments", impairments.antennas, impairments.antennas)
+        self._front = _Front(impairments, frequency, tag_drops)
+        self._clocks = [filter.mmse_resampler_cc(0, ratio) for _ in range(impairments.antennas)]
+        for port, clock in enumerate(self._clocks):
+            self.connect((self, port), clock, (self._front, port), (self, port))
+
+    def configure(self, **settings: Any) -> None:
+        """Change any of ImpairmentSettings while running."""
+        with self._front.mutex:
+            self._front.impairments.configure(**settings)
+
+    def set_carrier_offset(self, carrier_offset: float) -> None:
+        self.configure(carrier_offset=carrier_offset)
+
+    def set_clock_ppm(self, clock_ppm: float) -> None:
+        for clock in self._clocks:
+            clock.set_resamp_ratio(_ratio(clock_ppm))
+
+    def drop(self, count: int) -> None:
+        """Lose the next `count` samples."""
+        with self._front.mutex:
+            self._front.impairments.drop(count)
+
+
+def _ratio(clock_ppm: float) -> float:
+    return 1 + 1e-6 * checks.real("clock_ppm", clock_ppm, -_MOST_PPM, _MOST_PPM)

@@ -1,0 +1,141 @@
+"""What a pair of radios does to a signal, but for the clock offset."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Array, as_streams, phasors
+
+
+@dataclass(frozen=True)
+class ImpairmentSettings:
+    """The faults of a radio link. All antennas share one oscillator, as on one USRP.
+
+    carrier_offset, carrier_drift: in Hz, and Hz a second.
+    linewidth: of the oscillators' phase noise, in Hz.
+    iq_gain_db, iq_phase_deg: the error of Q against I.
+    dc: added to I and Q, as a complex number, full scale being 1.
+    bits: of the converter, which clips I and Q at 1. With 0 there is no converter.
+    drop_every, drop_length: after each so many samples, so many are lost. 0 drops none.
+    """
+
+    sample_rate: float = 2e6
+    carrier_offset: float = 0.0
+    carrier_drift: float = 0.0
+    linewidth: float = 0.0
+    iq_gain_db: float = 0.0
+    iq_phase_deg: float = 0.0
+    dc: complex = 0j
+    bits: int = 0
+    drop_every: int = 0
+    drop_length: int = 1000
+
+    def __post_init__(self) -> None:
+        rate = checks.positive("sample_rate", self.sample_rate, 1e12)
+        checks.real("carrier_offset", self.carrier_offset, -rate / 2, rate / 2)
+        checks.real("carrier_drift", self.carrier_drift, -(rate**2), rate**2)
+        checks.real("linewidth", self.linewidth, 0, rate)
+        checks.real("iq_gain_db", self.iq_gain_db, -20, 20)
+        checks.real("iq_phase_deg", self.iq_phase_deg, -45, 45)
+        checks.real("the size of dc", abs(self.dc) if isinstance(self.dc, complex) else self.dc)
+        checks.whole("bits", self.bits, 0, 24)
+        checks.whole("drop_every", self.drop_every, 0)
+        checks.whole("drop_length", self.drop_length, 0)
+
+
+class Impaired(NamedTuple):
+    """Samples, and for each gap among them the index and the time in seconds of the next sample."""
+
+    samples: Array
+    gaps: list[tuple[int, float]]
+
+
+class Impairments:
+    """Apply ImpairmentSettings to samples (antennas, n). As on a USRP, the start is a gap."""
+
+    def __init__(self, antennas: int = 2, seed: int = 0, **settings: Any) -> None:
+        self.antennas, self._seed = checks.rx_antennas(antennas), checks.whole("seed", seed, 0)
+        self.settings = checks.settings(ImpairmentSettings(), "the impairments", settings)
+        self.reset()
+
+    def reset(self) -> None:
+        """Start the same stream again."""
+        self._rng = np.random.default_rng([self._seed, 2])
+        self._position = self._since_gap = self._to_drop = 0
+        self._after_gap = True
+        # The carrier's phase and drifted frequency when the settings last changed.
+        self._anchor, self._phase, self._drifted = 0, 0.0, 0.0
+        self._wander = 0.0
+
+    def configure(self, **settings: Any) -> None:
+        """Change settings while streaming. The carrier's phase goes on from where it is."""
+        changed = checks.settings(self.settings, "the impairments", settings)
+        elapsed = self._position - self._anchor
+        self._phase = float(self._cycles(np.array(float(elapsed)))) % 1
+        self._drifted += self.settings.carrier_drift * elapsed / self.settings.sample_rate
+        self._anchor, self.settings = self._position, changed
+
+    def drop(self, count: int) -> None:
+        """Lose the next `count` samples."""
+        self._to_drop += checks.whole("count", count, 0)
+
+    def process(self, samples: ArrayLike) -> Impaired:
+        """Return the samples that survive."""
+        sent = as_streams("samples", samples, self.antennas)
+        with np.errstate(invalid="ignore", over="ignore"):
+            received = self._convert(self._mix(sent))
+        every, start = int(self.settings.drop_every), 0
+        pieces, gaps = [received[:, :0]], []
+        while left := sent.shape[1] - start:
+            if self._to_drop:
+                count = min(self._to_drop, left)
+                self._to_drop -= count
+                self._after_gap, self._since_gap = True, 0
+            else:
+                count = min(max(every - self._since_gap, 1), left) if every else left
+                if self._after_gap:
+                    seconds = (self._position + start) / self.settings.sample_rate
+                    gaps.append((sum(piece.shape[1] for piece in pieces), seconds))
+                pieces.append(received[:, start : start + count])
+                self._after_gap, self._since_gap = False, self._since_gap + count
+                if 0 < every <= self._since_gap:
+                    self._to_drop, self._since_gap = int(self.settings.drop_length), 0
+            start += count
+        self._position += sent.shape[1]
+        return Impaired(np.concatenate(pieces, axis=1), gaps)
+
+    def _cycles(self, elapsed: Array) -> Array:
+        settings, seconds = self.settings, elapsed / self.settings.sample_rate
+        mean = settings.carrier_offset + self._drifted + settings.carrier_drift / 2 * seconds
+        return self._phase + mean * seconds
+
+    def _mix(self, sent: Array) -> Array:
+        settings, first = self.settings, self._position - self._anchor
+        cycles = self._cycles(np.arange(first, first + sent.shape[1], dtype=float))
+        if settings.linewidth:
+            size = math.sqrt(settings.linewidth / settings.sample_rate / (2 * math.pi))
+            walk = np.cumsum(np.r_[self._wander, size * self._rng.standard_normal(len(cycles))])
+            self._wander = float(walk[-1])
+            cycles += walk[1:]
+        else:
+            cycles += self._wander
+        # In real arithmetic, whose rounding does not depend on where a sample lies in the array.
+        turn, mixed = phasors(cycles), np.empty(sent.shape, np.complex64)
+        mixed.real = sent.real * turn.real - sent.imag * turn.imag
+        mixed.imag = sent.real * turn.imag + sent.imag * turn.real
+        return mixed
+
+    def _convert(self, samples: Array) -> Array:
+        settings = self.settings
+        if settings.iq_gain_db or settings.iq_phase_deg:
+            gain, skew = 10 ** (settings.iq_gain_db / 20), math.radians(settings.iq_phase_deg)
+            samples.imag = gain * (math.cos(skew) * samples.imag + math.sin(skew) * samples.real)
+        samples += np.complex64(settings.dc)
+        if settings.bits:
+            parts, steps = samples.view(np.float32), 2.0 ** (settings.bits - 1)
+            parts[:] = np.rint(parts * steps).clip(-steps, steps - 1) / steps
+        return samples

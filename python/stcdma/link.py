@@ -1,0 +1,18 @@
+"""The receiving chain of a radio link: samples to symbols."""
+
+import numpy as np
+
+from .arrays import Array, joined
+from .receivers import Receiver
+from .sync import Synchronised
+
+
+def receive_locks(receiver: Receiver, synchronised: Synchronised) -> Array:
+    """Pass a synchroniser's output to a receiver, which starts afresh at each new lock."""
+    if not synchronised.locks:
+        return receiver.process(synchronised.chips)
+    first, *others = np.split(synchronised.chips, synchronised.locks, axis=1)
+    soft = [receiver.process(first)]
+    for chips in others:
+        soft += [receiver.flush(), receiver.process(chips)]
+    return joined(soft)

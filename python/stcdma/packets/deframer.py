@@ -1,0 +1,150 @@
+"""Packets out of a stream of soft symbols."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import qpsk
+from ..alamouti import fold
+from ..arrays import Array, as_symbols, joined
+from .format import HEADER_SYMBOLS, SYNC_SYMBOLS, Coder, Header, PacketFormat
+
+#: Least correlation with the sync word. Random symbols reach it once in 10^11; 3 dB gives 0.84.
+_THRESHOLD = 0.62
+_PREFIX = SYNC_SYMBOLS + HEADER_SYMBOLS
+#: Soft values are limited to this, so that one wild sample cannot outvote the rest.
+_LARGEST = 2.0
+
+
+class Packet(NamedTuple):
+    """A packet whose CRC holds."""
+
+    payload: bytes
+    sequence: int
+
+
+class _Frame(NamedTuple):
+    """What became of one sync word: at symbol `end` it gave a packet, or none."""
+
+    end: int
+    packet: Packet | None
+
+
+class _Parser:
+    """Finds packets in one view of the folded stream.
+
+    It goes on looking for sync words inside a packet's body, so a wrong length delays nothing.
+    """
+
+    def __init__(self, layout: PacketFormat, coder: Coder | None) -> None:
+        self._format, self._coder = layout, coder
+        self._sync = np.sign(qpsk.components(layout.sync)).view(np.complex64)
+        self._symbols = joined([])
+        #: Stream positions of the first symbol kept, and of the first not tried as a start.
+        self._first = self._tried = 0
+        #: The packet being received: where its body starts, its header and its turn.
+        self._open: tuple[int, Header, complex] | None = None
+        self.undecodable = 0
+
+    def process(self, symbols: Array) -> list[_Frame]:
+        self._symbols = np.concatenate([self._symbols, symbols])
+        end = self._first + len(self._symbols)
+        frames = []
+        if end - self._tried >= _PREFIX:
+            span = self._span(self._tried, end - HEADER_SYMBOLS)
+            hard = np.sign(qpsk.components(span)).view(np.complex64)
+            matches = np.correlate(hard, self._sync) / (2 * SYNC_SYMBOLS)
+            for index in np.flatnonzero(abs(matches) > _THRESHOLD):
+                frames += self._begin(self._tried + int(index), complex(matches[index]))
+            self._tried += len(matches)
+        frames += self._close(end)
+        keep = self._tried if self._open is None else min(self._open[0], self._tried)
+        self._symbols, self._first = self._symbols[keep - self._first :], keep
+        return frames
+
+    def flush(self) -> list[_Frame]:
+        """Give up the packet being received."""
+        cut, self._open = self._open, None
+        return [] if cut is None else [_Frame(cut[0], None)]
+
+    def _span(self, start: int, stop: int) -> Array:
+        return self._symbols[start - self._first : stop - self._first]
+
+    def _begin(self, start: int, match: complex) -> list[_Frame]:
+        frames, body = self._close(start + _PREFIX), start + _PREFIX
+        turn = complex(qpsk.TURNS[-round(np.angle(match) / (np.pi / 2)) % 4])
+        header = self._format.decode_header(self._span(start + SYNC_SYMBOLS, body) * turn)
+        if header is None:
+            return [*frames, _Frame(body, None)]
+        frames += self.flush()
+        self._open = body, header, turn
+        return frames
+
+    def _close(self, end: int) -> list[_Frame]:
+        if self._open is None or self._open[0] + self._open[1].body_symbols > end:
+            return []
+        (start, header, turn), self._open = self._open, None
+        stop = start + header.body_symbols
+        self.undecodable += header.coded and self._coder is None
+        payload = self._format.decode_body(header, self._span(start, stop) * turn, self._coder)
+        return [_Frame(stop, None if payload is None else Packet(payload, header.sequence))]
+
+
+class Deframer:
+    """Find packets in soft symbols, whatever their quarter turn. Coded packets need a `coder`.
+
+    With one transmit antenna dead, no blind receiver can tell where pairs begin, so packets are
+    looked for both ways.
+    """
+
+    def __init__(self, codes: Any = None, coder: Coder | None = None) -> None:
+        self._format, self._coder = PacketFormat(codes), coder
+        self.reset()
+
+    def reset(self) -> None:
+        """Start a new stream, and zero the counts."""
+        self._parsers = [
+            _Parser(self._format, self._coder) for _ in range(self._format.tx_antennas)
+        ]
+        self._odd = joined([])
+        self._last: Array = np.zeros(1, np.complex64)
+        #: Packets delivered, and packets that were damaged or cut short.
+        self.good = self.bad = 0
+
+    @property
+    def detected(self) -> int:
+        """Sync words found whose packets have ended."""
+        return self.good + self.bad
+
+    @property
+    def undecodable(self) -> int:
+        """Bad packets that were coded, when there is no coder."""
+        return sum(parser.undecodable for parser in self._parsers)
+
+    def process(self, soft: ArrayLike) -> list[Packet]:
+        """Take soft symbols, and return the good packets that they complete."""
+        tx_antennas = self._format.tx_antennas
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = np.nan_to_num(qpsk.components(as_symbols(soft)).clip(-_LARGEST, _LARGEST))
+        symbols = np.concatenate([self._odd, parts.view(np.complex64)])
+        symbols, self._odd = np.split(symbols, [len(symbols) - len(symbols) % tx_antennas])
+        folded = fold(symbols, tx_antennas)
+        frames = self._parsers[0].process(folded)
+        if tx_antennas == 2 and len(folded):
+            # Antenna 2 alone, split one symbol off, gives the folded stream with each first
+            # symbol a pair late. (Antenna 1 alone merely shifts it.)
+            firsts = np.concatenate([self._last, folded[0::2]])
+            self._last = firsts[-1:]
+            frames += self._parsers[1].process(np.c_[folded[1::2], firsts[:-1]].ravel())
+        return self._count(frames)
+
+    def flush(self) -> None:
+        """Count a packet that the end of the input has cut short as bad."""
+        self._count([frame for parser in self._parsers for frame in parser.flush()])
+
+    def _count(self, frames: list[_Frame]) -> list[Packet]:
+        packets = [f.packet for f in sorted(frames, key=lambda f: f.end) if f.packet is not None]
+        self.good += len(packets)
+        self.bad += len(frames) - len(packets)
+        return packets

@@ -1,0 +1,124 @@
+"""The packet format, version 1: sync word, header three times over, payload and its CRC.
+
+It is laid out on the folded stream (see `alamouti`), where the blind quarter turn is the same for
+every symbol. The sync word and the whitening come from the user's first code: users that sent the
+same symbols at the same time could not be told apart blindly.
+"""
+
+import hashlib
+import struct
+import zlib
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .. import qpsk
+from ..arrays import Array
+from ..codes import as_codes
+from ..limits import MAX_PAYLOAD_BYTES
+
+VERSION = 1
+SYNC_SYMBOLS = 64
+#: Version, flags, payload length and sequence number.
+_HEADER = struct.Struct(">BBHH")
+_CODED = 0x01
+_CRC_BYTES = 4
+_REPEATS = 3
+HEADER_SYMBOLS = 4 * _REPEATS * (_HEADER.size + _CRC_BYTES)
+#: Zeros that bring the K = 7 code back to its first state.
+_TAIL_BITS = 6
+SEQUENCES = 1 << 16
+
+
+class Coder(Protocol):
+    """The terminated rate 1/2, K = 7 convolutional code. `gnuradio.stcdma` has one from gr-fec."""
+
+    def encode(self, bits: Array) -> Array:
+        """Turn n bits into 2 (n + 6)."""
+
+    def decode(self, soft: Array) -> Array:
+        """Turn 2 (n + 6) values, near +1 for a 0 and -1 for a 1, into n bits."""
+
+
+class Header(NamedTuple):
+    """What a packet says of itself."""
+
+    length: int
+    sequence: int
+    coded: bool
+
+    @property
+    def body_symbols(self) -> int:
+        """The symbols that follow the header; always whole pairs."""
+        bits = 8 * (self.length + _CRC_BYTES)
+        return bits + _TAIL_BITS if self.coded else bits // 2
+
+    def packed(self) -> bytes:
+        return _HEADER.pack(VERSION, _CODED * self.coded, self.length, self.sequence)
+
+
+class PacketFormat:
+    """One user's packets."""
+
+    def __init__(self, codes: Any = None) -> None:
+        rows = as_codes(codes)
+        self.tx_antennas = len(rows)
+        self._key = bytes((rows[0] * rows[0, 0] < 0).tolist())
+        self.sync = _symbols(self.signs(b"sync", 2 * SYNC_SYMBOLS))
+        self._header_signs = self.signs(b"header", 2 * HEADER_SYMBOLS)
+
+    def signs(self, label: bytes, count: int) -> Array:
+        """Return `count` pseudo-random signs, the same on every machine."""
+        digest = hashlib.shake_128(b"gr-stcdma " + label + b" " + self._key).digest(-(-count // 8))
+        return _signs(_bits(digest)[:count])
+
+    def encode(self, payload: bytes, sequence: int, coder: Coder | None) -> Array:
+        """Return a packet's folded symbols."""
+        header = Header(len(payload), sequence, coder is not None).packed()
+        head = np.tile(_signs(_bits(header + _crc(header))), _REPEATS) * self._header_signs
+        bits = _bits(payload + _crc(header + payload))
+        body = _signs(bits if coder is None else coder.encode(bits))
+        body *= self.signs(b"body" + header, len(body))
+        return np.concatenate([self.sync, _symbols(head), _symbols(body)])
+
+    def decode_header(self, symbols: Array) -> Header | None:
+        """Return the header in HEADER_SYMBOLS symbols, or None if it is damaged or unknown."""
+        soft = qpsk.components(symbols) * self._header_signs
+        data = _bytes(soft.reshape(_REPEATS, -1).sum(axis=0) < 0)
+        version, flags, length, sequence = _HEADER.unpack(data[:-_CRC_BYTES])
+        known = version == VERSION and not flags & ~_CODED and length <= MAX_PAYLOAD_BYTES
+        if known and _crc(data[:-_CRC_BYTES]) == data[-_CRC_BYTES:]:
+            return Header(length, sequence, bool(flags))
+        return None
+
+    def decode_body(self, header: Header, symbols: Array, coder: Coder | None) -> bytes | None:
+        """Return the payload, or None if it is damaged or needs a coder."""
+        soft = qpsk.components(symbols) * self.signs(b"body" + header.packed(), 2 * len(symbols))
+        if not header.coded:
+            data = _bytes(soft < 0)
+        elif coder is None:
+            return None
+        else:
+            data = _bytes(coder.decode(soft / qpsk.AMPLITUDE))
+        payload = data[:-_CRC_BYTES]
+        return payload if _crc(header.packed() + payload) == data[-_CRC_BYTES:] else None
+
+
+def _crc(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(_CRC_BYTES, "big")
+
+
+def _bits(data: bytes) -> Array:
+    return np.unpackbits(np.frombuffer(data, np.uint8))
+
+
+def _bytes(bits: Array) -> bytes:
+    return np.packbits(bits).tobytes()
+
+
+def _signs(bits: Array) -> Array:
+    return 1 - 2 * bits.astype(np.float32)
+
+
+def _symbols(signs: Array) -> Array:
+    return (signs * np.float32(qpsk.AMPLITUDE)).view(np.complex64)

@@ -1,0 +1,82 @@
+"""Packets into an unbroken stream of symbols."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from .. import checks, qpsk
+from ..alamouti import fold
+from ..arrays import Array, joined
+from ..limits import MAX_PAYLOAD_BYTES, MAX_QUEUED_BYTES
+from .format import HEADER_SYMBOLS, SEQUENCES, SYNC_SYMBOLS, Coder, Header, PacketFormat
+
+#: Fill is made this many symbols at a time, which is all that a new packet can wait behind.
+_FILL_SYMBOLS = 64
+#: What an empty payload counts for against the queue's limit.
+_QUEUE_OVERHEAD = 64
+
+
+class Framer:
+    """Give out queued packets, and between them random fill that keeps a receiver locked.
+
+    With a `coder`, payloads are convolutionally coded.
+
+    >>> from stcdma import Deframer
+    >>> framer = Framer()
+    >>> framer.send(b"hello")
+    >>> Deframer().process(framer.generate(400))
+    [Packet(payload=b'hello', sequence=0)]
+    """
+
+    def __init__(self, codes: Any = None, coder: Coder | None = None) -> None:
+        self._format, self._coder = PacketFormat(codes), coder
+        self.reset()
+
+    def reset(self) -> None:
+        """Empty the queue and start the same stream again."""
+        self._queue: deque[bytes] = deque()
+        self._queued_bytes = self._fills = 0
+        self._ready = joined([])
+        #: Packets begun so far.
+        self.sent = 0
+
+    @property
+    def waiting(self) -> int:
+        """Packets not yet begun."""
+        return len(self._queue)
+
+    def packet_symbols(self, payload_bytes: int) -> int:
+        """Return how many symbols a packet takes."""
+        body = Header(payload_bytes, 0, self._coder is not None).body_symbols
+        return SYNC_SYMBOLS + HEADER_SYMBOLS + body
+
+    def send(self, payload: bytes) -> None:
+        """Queue a packet."""
+        if not isinstance(payload, (bytes, bytearray, memoryview)):
+            raise ValueError(f"a payload must be bytes, got {checks.shown(payload)}")
+        payload = bytes(payload)
+        checks.whole("a payload's bytes", len(payload), 0, MAX_PAYLOAD_BYTES)
+        queued = self._queued_bytes + len(payload) + _QUEUE_OVERHEAD
+        self._queued_bytes = checks.whole("the bytes waiting", queued, 0, MAX_QUEUED_BYTES)
+        self._queue.append(payload)
+
+    def generate(self, count: int) -> Array:
+        """Return the next `count` symbols."""
+        pieces, missing = [self._ready], checks.whole("count", count, 0) - len(self._ready)
+        while missing > 0:
+            pieces.append(fold(self._next(), self._format.tx_antennas))
+            missing -= len(pieces[-1])
+        ready = np.concatenate(pieces) if len(pieces) > 1 else self._ready
+        self._ready = ready[count:]
+        return ready[:count]
+
+    def _next(self) -> Array:
+        if not self._queue:
+            self._fills += 1
+            signs = self._format.signs(b"fill%d" % self._fills, 2 * _FILL_SYMBOLS)
+            return qpsk.decide(signs.view(np.complex64))
+        payload = self._queue.popleft()
+        self._queued_bytes -= len(payload) + _QUEUE_OVERHEAD
+        self.sent += 1
+        return self._format.encode(payload, (self.sent - 1) % SEQUENCES, self._coder)

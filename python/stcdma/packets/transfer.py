@@ -1,0 +1,122 @@
+"""A file in packets, each of which says where it belongs and how long the whole is."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..limits import MAX_FILE_BYTES, MAX_PAYLOAD_BYTES
+from .deframer import Packet
+from .format import SEQUENCES
+
+_MAGIC = b"\x89SF1"
+#: Magic, the file's CRC-32, its size, the bytes in each piece, and this piece's index.
+_PREFIX = struct.Struct(">4sIIHI")
+PREFIX_BYTES = _PREFIX.size
+LEAST_PIECE, MOST_PIECE = 32, MAX_PAYLOAD_BYTES - PREFIX_BYTES
+
+
+class FileId(NamedTuple):
+    """What all the pieces of one file share."""
+
+    crc: int
+    size: int
+    piece_bytes: int
+
+    @property
+    def pieces(self) -> int:
+        """An empty file still takes one."""
+        return max(-(-self.size // self.piece_bytes), 1)
+
+    def length(self, index: int) -> int:
+        """Return the bytes in a piece."""
+        return min(self.piece_bytes, self.size - index * self.piece_bytes)
+
+
+def identify(file: IO[bytes], piece_bytes: int) -> FileId:
+    """Read a seekable file through."""
+    checks.whole("the bytes in a packet", piece_bytes, LEAST_PIECE, MOST_PIECE)
+    size = checks.whole("the file's bytes", file.seek(0, 2), 0, MAX_FILE_BYTES)
+    crc = file.seek(0)
+    while data := file.read(1 << 20):
+        crc = zlib.crc32(data, crc)
+    return FileId(crc, size, piece_bytes)
+
+
+def file_payloads(file: IO[bytes], identity: FileId) -> Iterator[bytes]:
+    """Yield a file's packets."""
+    file.seek(0)
+    for index in range(identity.pieces):
+        yield _PREFIX.pack(_MAGIC, *identity, index) + file.read(identity.length(index))
+
+
+def _piece(payload: bytes) -> tuple[FileId, int] | None:
+    if len(payload) < PREFIX_BYTES or not payload.startswith(_MAGIC):
+        return None
+    _, crc, size, piece_bytes, index = _PREFIX.unpack_from(payload)
+    identity = FileId(crc, size, piece_bytes)
+    sane = size <= MAX_FILE_BYTES and piece_bytes >= LEAST_PIECE and index < identity.pieces
+    return (
+        (identity, index)
+        if sane and identity.length(index) == len(payload) - PREFIX_BYTES
+        else None
+    )
+
+
+class FileAssembler:
+    """Put received packets into a seekable file, leaving zeros where pieces are missing.
+
+    The first piece of a file settles which file it is. Until then, packets are taken as plain
+    messages: they are written end to end, and gaps in their sequence numbers count as missing.
+    """
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.identity: FileId | None = None
+        self._have: Array = np.zeros(0, bool)
+        self._expected: int | None = None
+        self._gaps: list[range] = []
+        #: Plain messages written, and packets left out as they are not part of the file.
+        self.messages = self.strays = 0
+
+    def add(self, packet: Packet) -> None:
+        """Take one good packet."""
+        piece = _piece(packet.payload)
+        if self.identity is None and piece is not None:
+            self.identity, self._have = piece[0], np.zeros(piece[0].pieces, bool)
+            self.strays, self.messages = self.messages, 0
+            self._file.truncate(0)
+            self._file.truncate(self.identity.size)
+        if self.identity is None:
+            self._add_message(packet)
+        elif piece is None or piece[0] != self.identity:
+            self.strays += 1
+        else:
+            self._file.seek(piece[1] * self.identity.piece_bytes)
+            self._file.write(packet.payload[PREFIX_BYTES:])
+            self._have[piece[1]] = True
+
+    def missing(self) -> list[range]:
+        """Return the runs of packets that did not arrive, counted from 0."""
+        if self.identity is None:
+            return self._gaps
+        edges = np.flatnonzero(np.diff(np.r_[True, self._have, True]))
+        return [range(start, stop) for start, stop in edges.reshape(-1, 2)]
+
+    def intact(self) -> bool:
+        """Tell whether nothing is missing and, for a file, whether its own CRC holds."""
+        if self.identity is None or self.missing():
+            return self.messages > 0 and not self.missing()
+        return identify(self._file, LEAST_PIECE)[:2] == self.identity[:2]
+
+    def _add_message(self, packet: Packet) -> None:
+        skipped = 0 if self._expected is None else (packet.sequence - self._expected) % SEQUENCES
+        if 0 < skipped < SEQUENCES // 2:  # A step back is a transmitter that started again.
+            self._gaps.append(range(packet.sequence - skipped, packet.sequence))
+        self._expected = packet.sequence + 1
+        self._file.write(packet.payload)
+        self.messages += 1

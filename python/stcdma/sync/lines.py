@@ -1,0 +1,66 @@
+"""Spectral lines that reveal the clock and the carrier."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array, phasors
+from .sampler import Sampled
+
+#: Lags beyond one symbol at which Alamouti coding is looked for.
+_LAGS = 4
+
+
+class Line(NamedTuple):
+    """A frequency in cycles a step, and its power in standard deviations above the noise."""
+
+    frequency: float
+    strength: float
+
+
+def strongest_line(series: Array, highest: float = 0.5) -> Line:
+    """Find the frequency that the columns of (steps, n) share, each with a phase of its own."""
+    size = fft.next_fast_len(4 * len(series))
+    series = series / (np.linalg.norm(series, axis=0) + np.float32(1e-30))
+    spectra = fft.fft(np.ascontiguousarray(series.T), size)
+    power = (spectra.real**2 + spectra.imag**2).sum(axis=0)
+    frequencies = fft.fftfreq(size)
+    peak = int(np.argmax(power * (abs(frequencies) <= highest + 1 / size)))
+    left, top, right = np.sqrt(power[[peak - 1, peak, (peak + 1) % size]])
+    offset = np.clip((right - left) / (2 * (2 * top - left - right) + 1e-30), -1, 1)
+    columns = series.shape[1]
+    return Line(frequencies[peak] + offset / size, (float(power[peak]) - columns) / columns**0.5)
+
+
+def chip_clock(sampled: Sampled, highest: float) -> tuple[Line, float]:
+    """Return the clock offset of chips read at the nominal rate, and how late the first was read.
+
+    Multipath can cancel the line in one sub-band or antenna, but hardly in all. The lateness is
+    in chips from the instant that gathers most energy.
+    """
+    line = strongest_line(sampled.lines, highest * sampled.hop)
+    middles = np.arange(len(sampled.lines)) + 0.5
+    total = phasors(-line.frequency * middles) @ sampled.lines.sum(axis=1)
+    return line._replace(frequency=line.frequency / sampled.hop), np.angle(total) / (2 * np.pi)
+
+
+def alamouti_carrier(chips: Array, length: int) -> Line:
+    """Return the carrier offset in cycles a chip, modulo 1 / (4 N).
+
+    A pair's second symbol holds the conjugates of its first, so r[n] r[n + lag], with no
+    conjugate and a lag near N, repeats every 2 N chips and turns at twice the offset. All users
+    add to the line. It needs both transmit antennas.
+    """
+    count = (chips.shape[1] - length - _LAGS) // (2 * length) * (2 * length)
+    lags = range(length + 1, length + 1 + max(_LAGS // len(chips), 2))
+    products = np.array([chips[:, :count] * chips[:, lag : lag + count] for lag in lags])
+    series = products.reshape(-1, count // (2 * length), 2 * length).transpose(1, 0, 2)
+    line = strongest_line(series.reshape(len(series), -1))
+    return line._replace(frequency=line.frequency / (4 * length))
+
+
+def qpsk_carrier(symbols: Array, length: int) -> Line:
+    """Return the carrier offset in cycles a chip, modulo 1 / (4 N), from despread symbols."""
+    line = strongest_line((symbols**4 / (abs(symbols) ** 2 + 1e-30))[:, None])
+    return line._replace(frequency=line.frequency / (4 * length))

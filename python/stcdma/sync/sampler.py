@@ -1,0 +1,91 @@
+"""Mixing, matched filtering and sampling at any instant, in one pass through the FFT."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from ..arrays import Array, phasors
+from ..pulse import REACH, Pulse
+
+#: Chips in one transform. Timing is constant within it, an error of -45 dB at 20 ppm.
+_SEGMENT = 512
+_SUB_BANDS = 4
+
+
+class Timing(NamedTuple):
+    """Where chips lie among samples."""
+
+    #: The sample index of the first chip.
+    start: float
+    #: The relative error of the chip rate; positive when chips come faster than nominal.
+    clock: float = 0.0
+    #: The carrier offset in cycles a chip, and its phase in cycles at the first chip.
+    carrier: float = 0.0
+    phase: float = 0.0
+
+
+class Sampled(NamedTuple):
+    """Chips (antennas, n), and the chip-rate line in each segment of them."""
+
+    chips: Array
+    #: Shape (segments, antennas x sub-bands). The two edges of the band carry the same data, so
+    #: their product has a steady phase, which turns once for each chip that sampling is late.
+    lines: Array
+    #: Chips from one segment to the next.
+    hop: int
+
+
+class Sampler:
+    """Reads chips out of an array of samples."""
+
+    def __init__(self, pulse: Pulse) -> None:
+        self.samples_per_chip = step = pulse.samples_per_chip
+        self._size = _SEGMENT * step
+        #: Samples needed before the first chip, and after the last.
+        self.before, self.after = (REACH + 1) * step, _SEGMENT // 4 * step
+        self._edge = int(_SEGMENT * pulse.rolloff / 2) // _SUB_BANDS * _SUB_BANDS
+        self._half = _SEGMENT // 2 + self._edge
+        self._bins = np.arange(-self._half, self._half)
+        self._response = pulse.spectrum(self._bins / _SEGMENT).astype(np.float32)
+
+    def spacing(self, clock: float) -> float:
+        """Return the samples from one chip to the next."""
+        return self.samples_per_chip / (1 + clock)
+
+    def end(self, timing: Timing, count: int) -> int:
+        """Return how many samples `read` needs."""
+        return int(self._starts(timing, count)[0][-1]) + self._size
+
+    def read(self, samples: Array, timing: Timing, count: int) -> Sampled:
+        """Return `count` chips."""
+        exact, hop = self._starts(timing, count)
+        starts, half, edge = exact.astype(int), self._half, self._edge
+        per_sample = timing.carrier / self.spacing(timing.clock)
+        segments = sliding_window_view(samples, self._size, axis=1)[:, starts]
+        segments *= phasors(-per_sample * np.arange(self._size))
+        spectra = fft.fft(segments, overwrite_x=True)
+        band = np.concatenate([spectra[..., -half:], spectra[..., :half]], axis=-1)
+        turns = np.outer((exact - starts) / self._size, self._bins)
+        turns -= (timing.phase + per_sample * (starts - timing.start))[:, None]
+        band *= phasors(turns) * self._response
+
+        lower, upper = band[..., : 2 * edge], band[..., _SEGMENT:]
+        lines = (upper * lower.conj()).reshape(len(band), len(starts), _SUB_BANDS, -1).sum(axis=-1)
+        lower += upper
+        # The folded band, rolled so that frequency 0 comes first.
+        folded = np.concatenate([band[..., half:_SEGMENT], band[..., :half]], axis=-1)
+        chips = fft.ifft(folded, overwrite_x=True)[..., REACH : REACH + hop].reshape(len(band), -1)
+        return Sampled(
+            np.ascontiguousarray(chips[:, :count]),
+            lines.transpose(1, 0, 2).reshape(len(starts), -1),
+            hop,
+        )
+
+    def _starts(self, timing: Timing, count: int) -> tuple[Array, int]:
+        """Return where each segment begins, such that its middle chip is on time."""
+        segments = -(-count // (_SEGMENT - 2 * REACH))
+        hop = -(-count // segments)
+        middles = timing.start + (np.arange(segments) + 0.5) * hop * self.spacing(timing.clock)
+        return middles - (hop / 2 + REACH) * self.samples_per_chip, hop

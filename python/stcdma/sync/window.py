@@ -1,0 +1,43 @@
+"""Placing the channel in the receiver's path window."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..limits import MAX_PATHS
+from ..model import SignalModel
+
+#: Chips by which the synchroniser looks beyond each end of the window.
+_MARGIN = 2
+#: Energy at the ends of the window counts this much less than at its middle.
+_END_PENALTY = 0.1
+
+
+class PathWindow:
+    """The receiver's paths, inside the wider `model` that the synchroniser works with."""
+
+    def __init__(self, codes: Any, paths: int, rx_antennas: int) -> None:
+        self.narrow = narrow = SignalModel(codes, paths, rx_antennas)
+        self.margin = min(_MARGIN, (min(narrow.length, MAX_PATHS) - narrow.paths) // 2)
+        self.model = SignalModel(codes, narrow.paths + 2 * self.margin, rx_antennas)
+        from_middle = (np.arange(narrow.paths) - (narrow.paths - 1) / 2) / (narrow.paths / 2)
+        self._weights = 1 - _END_PENALTY * from_middle**2
+
+    def profile(self, channel: Array) -> Array:
+        """Return the share of the energy in g at each delay of the wider model."""
+        energy = (abs(channel.reshape(-1, self.model.paths)) ** 2).sum(axis=0)
+        return energy / (energy.sum() + 1e-30)
+
+    def best_shift(self, profile: Array) -> tuple[int, float]:
+        """Return how many chips later to sample, and the share of the energy that it gains."""
+        held = np.correlate(profile, self._weights, "full")
+        here = self.narrow.paths - 1 + self.margin
+        best = int(held.argmax())
+        return best - here, float(held[best] - held[here])
+
+
+def weaker_share(taps: Array) -> float:
+    """Return the weaker transmit antenna's share of the energy; 1 if there is only one."""
+    energy = (abs(taps) ** 2).sum(axis=(0, 2))
+    return float(energy.min() / (energy.sum() + 1e-30))

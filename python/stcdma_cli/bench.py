@@ -1,0 +1,28 @@
+"""Measure the blocks in real flowgraphs, beside GNU Radio's own C++ blocks.
+
+`speed` times each block. `scaling` shows how the default receiver's cost grows. `soak` runs for a
+long time, and compares the BER and the memory at the end with those at the start.
+"""
+
+import argparse
+
+from stcdma import checks
+
+from .console import need_gnuradio
+
+_SUITES = ("speed", "scaling", "soak")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("suite", nargs="?", choices=_SUITES, default="speed", help="default: speed")
+    parser.add_argument(
+        "--scale", type=float, default=1, help="multiplies the length of every run (default: 1)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    scale = checks.real("--scale", arguments.scale, 1e-5, 1000)
+    need_gnuradio()
+    from .benchmarks import soak, speed
+
+    {"speed": speed.blocks, "scaling": speed.scaling, "soak": soak.run}[arguments.suite](scale)

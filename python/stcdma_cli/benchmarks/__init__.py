@@ -1,0 +1,1 @@
+"""The suites of `stcdma bench`. They need GNU Radio."""

@@ -1,0 +1,51 @@
+"""Timing one block between a file and a null sink, in a process of its own."""
+
+import multiprocessing
+import resource
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gnuradio import blocks, gr
+
+from ..flowgraph import run_to_end
+
+
+class Measured(NamedTuple):
+    seconds: float
+    #: Processor time over all threads.
+    cpu_seconds: float
+    #: How far the process's peak memory rose while the block was built and ran.
+    megabytes: float
+
+
+def peak_megabytes() -> float:
+    """Return the most memory that this process has held."""
+    status = Path("/proc/self/status")
+    if status.exists():  # On Linux, getrusage would report the parent's peak too.
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1 << (20 if sys.platform == "darwin" else 10))
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function in a new process, whose peak memory is then its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def time_block(make: Callable[[], Any], files: list[Path], items: int) -> Measured:
+    """Stream `items` from each of the files, repeated as needed, through the block."""
+    before, top, block = peak_megabytes(), gr.top_block(), make()
+    size, ports = gr.sizeof_gr_complex, block.to_basic_block()
+    for port in range(ports.input_signature().min_streams()):
+        source = blocks.file_source(size, str(files[port % len(files)]), True)
+        top.connect(source, blocks.head(size, items), (block, port))
+    for port in range(ports.output_signature().min_streams()):
+        top.connect((block, port), blocks.null_sink(size))
+    start = sum(resource.getrusage(resource.RUSAGE_SELF)[:2])
+    seconds = run_to_end(top, block)
+    cpu_seconds = sum(resource.getrusage(resource.RUSAGE_SELF)[:2]) - start
+    return Measured(seconds, cpu_seconds, peak_megabytes() - before)

@@ -1,0 +1,99 @@
+"""Turn a file into a SigMF recording of its packets, as the antennas would send them."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import stcdma
+from stcdma import checks
+from stcdma.arrays import Array
+from stcdma.output import check_distinct
+from stcdma.packets import Coder, file_payloads, identify
+from stcdma.packets.transfer import PREFIX_BYTES, FileId
+
+from . import options
+from .console import need_gnuradio, progress, table
+from .recordings import sigmf_paths, write_sigmf
+
+#: Symbols of fill before the first packet, in which a receiver locks, and after the last, which
+#: push it through filters and buffers.
+_LEAD_IN, _TAIL = 4608, 1024
+_CHUNK_SYMBOLS = 512
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    options.add_codes(parser)
+    parser.add_argument("--output", type=Path, required=True, metavar="NAME.sigmf-meta")
+    options.add_pulse(parser)
+    parser.add_argument(
+        "--fec",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="rate 1/2 convolutional coding, which needs GNU Radio",
+    )
+    parser.add_argument(
+        "--packet-bytes", type=int, default=512, metavar="N", help="of the file (default: 512)"
+    )
+    parser.add_argument(
+        "--chip-rate", type=float, default=1e6, metavar="HZ", help="for the metadata (default: 1e6)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    codes = stcdma.read_codes(arguments.codes)
+    antennas, length = codes.shape
+    chip_rate = checks.positive("--chip-rate", arguments.chip_rate, 1e10)
+    stcdma.Receiver(codes, 1)  # Refuses codes that could not be received.
+    shaper = stcdma.PulseShaper(antennas, arguments.samples_per_chip, arguments.rolloff, length)
+    framer, spreader = stcdma.Framer(codes, _coder(arguments.fec)), stcdma.Spreader(codes)
+    paths = sigmf_paths(arguments.output)
+    check_distinct(paths, [arguments.file, arguments.codes])
+    if arguments.file.exists() and not arguments.file.is_file():
+        raise ValueError(f"the file to send must be a regular file, got {arguments.file}")
+    with open(arguments.file, "rb") as file:
+        identity = identify(file, arguments.packet_bytes)
+        full, last = (
+            framer.packet_symbols(PREFIX_BYTES + identity.length(index))
+            for index in (0, identity.pieces - 1)
+        )
+        total = _LEAD_IN + full * (identity.pieces - 1) + last + _TAIL
+        step = shaper.pulse.samples_per_chip
+        description = (
+            f"Alamouti DS-CDMA packets: {length} chips a symbol, {step} samples a chip, "
+            f"root-raised-cosine roll-off {arguments.rolloff:g}"
+        )
+        chunks = (
+            shaper.process(spreader.process(s)) for s in _symbols(framer, file, identity, total)
+        )
+        write_sigmf(arguments.output, chunks, antennas, chip_rate * step, description)
+    coding = "coded" if arguments.fec else "uncoded"
+    table(
+        [
+            ("File", f"{identity.size} bytes in {identity.pieces} {coding} packets"),
+            ("Recording", f"{paths[0]}: {antennas} x {total * length * step} samples"),
+            ("Air time", f"{total * length / chip_rate:.2f} s at {chip_rate / 1e6:g} Mchip/s"),
+        ]
+    )
+
+
+def _coder(fec: bool) -> Coder | None:
+    if not fec:
+        return None
+    need_gnuradio("coding (leave it out with --no-fec)")
+    from gnuradio.stcdma import ConvolutionalCoder
+
+    return ConvolutionalCoder()
+
+
+def _symbols(
+    framer: stcdma.Framer, file: IO[bytes], identity: FileId, total: int
+) -> Iterator[Array]:
+    payloads = file_payloads(file, identity)
+    with progress(total, "symbol") as advance:
+        for start in range(0, total, _CHUNK_SYMBOLS):
+            while start >= _LEAD_IN and framer.waiting < 2 and (payload := next(payloads, None)):
+                framer.send(payload)
+            yield framer.generate(min(_CHUNK_SYMBOLS, total - start))
+            advance(_CHUNK_SYMBOLS)
