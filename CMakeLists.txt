@@ -53,7 +53,8 @@ install(DIRECTORY python/ DESTINATION "${GR_PYTHON_DIR}"
     FILES_MATCHING PATTERN "*.py" PATTERN "py.typed" PATTERN "__pycache__" EXCLUDE)
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks FILES_MATCHING PATTERN "*.yml")
 install(DIRECTORY grc examples DESTINATION "${GR_PYTHON_DIR}/stcdma_cli/data"
-    FILES_MATCHING PATTERN "*.yml" PATTERN "*.grc" PATTERN "__pycache__" EXCLUDE)
+    FILES_MATCHING PATTERN "*.yml" PATTERN "*.grc" PATTERN "*.toml" PATTERN "*.py"
+    PATTERN "__pycache__" EXCLUDE)
 file(RELATIVE_PATH packages_from_bin "${CMAKE_INSTALL_PREFIX}/bin" "${packages}")
 configure_file(cmake/stcdma.in stcdma @ONLY)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/stcdma" DESTINATION bin)

@@ -9,8 +9,8 @@ parameters:
   label: Algorithm
   dtype: string
   default: ddls
-  options: [ddls, ccm]
-  option_labels: [Decision-directed LS (best), CCM-RLS (the paper's)]
+  options: [ddls, ccm, ccm-batch, cmv, subspace, rake, trained]
+  option_labels: [DD-LS (best), CCM-RLS (the paper's), Batch CCM, CMV-RLS, Subspace, RAKE, Trained RLS]
 - {id: paths, label: Paths (chips), dtype: int, default: '6'}
 - id: rx_antennas
   label: Rx antennas
@@ -22,7 +22,7 @@ parameters:
   label: Constraint gain nu
   dtype: real
   default: '1.0'
-  hide: ${ 'part' if algorithm == 'ccm' else 'all' }
+  hide: ${ 'part' if 'nu' in stcdma.setting_names(algorithm) else 'all' }
 - id: forgetting
   label: Forgetting (per pair)
   dtype: real
@@ -46,6 +46,21 @@ parameters:
   options: [mrc, egc]
   option_labels: [Maximal ratio, Equal gain]
   hide: ${ 'part' if 'combining' in stcdma.setting_names(algorithm) else 'all' }
+- id: batch
+  label: Batch (symbols)
+  dtype: int
+  default: '1500'
+  hide: ${ 'part' if 'batch' in stcdma.setting_names(algorithm) else 'all' }
+- id: iterations
+  label: Iterations
+  dtype: int
+  default: '3'
+  hide: ${ 'part' if 'iterations' in stcdma.setting_names(algorithm) else 'all' }
+- id: training
+  label: Training symbols
+  dtype: raw
+  default: None
+  hide: ${ 'none' if 'training' in stcdma.setting_names(algorithm) else 'all' }
 - {id: differential, label: Differential, dtype: bool, default: 'False', hide: part}
 - {id: use_channel_tags, label: Use channel tags, dtype: bool, default: 'False', hide: part}
 - {id: report_every, label: Report every (symbols), dtype: int, default: '1200', hide: part}
@@ -69,6 +84,9 @@ asserts:
 - ${ 0 < forgetting <= 1 }
 - ${ power in (1, 2) }
 - ${ combining in ('mrc', 'egc') }
+- ${ 120 <= batch <= 65536 }
+- ${ 1 <= iterations <= 100 }
+- ${ 'training' not in stcdma.setting_names(algorithm) or len(training) >= 2 }
 - ${ report_every >= 0 }
 - ${ stcdma.Receiver(codes, paths, rx_antennas) }
 
@@ -90,7 +108,9 @@ templates:
         use_channel_tags=${use_channel_tags},
         report_every=${report_every})
   callbacks:
-  - ${ 'set_nu(%s)' % nu if algorithm() == 'ccm' else 'configure()' }
+  - >-
+    <% from stcdma import setting_names %>${ 'set_nu(%s)' % nu
+    if 'nu' in setting_names(algorithm()) else 'configure()' }
   - >-
     <% from stcdma import setting_names %>${ 'set_forgetting(%s)' % forgetting
     if 'forgetting' in setting_names(algorithm()) else 'configure()' }
@@ -98,19 +118,21 @@ templates:
 documentation: |-
   Pulls one user out of the others, knowing only that user's codes. It finds the level and tracks the phase by itself, and holds back at most 256 symbols.
 
-  Input: aligned chips at any scale, one port a receive antenna. Sample 0 is the first chip of a pair.
+  Input: aligned chips at any scale, one port a receive antenna. Sample 0 is the first chip of a pair, as is each chip with a Synchroniser's lock tag.
   Output: one soft symbol for each symbol sent, on the unit QPSK grid. A quarter turn q remains: (a, b) comes out as (a j^q, b j^-q).
   Messages: "sinr" (dB) and "lock" as pairs; "channel", the estimated taps, as a PDU.
 
   Parameters:
     Codes: a Code Book, or rows of +1/-1 or 0/1. The two rows must differ by more than a sign.
-    Algorithm: which blind receiver runs.
+    Algorithm: which receiver runs. All but Trained RLS are blind. The default has nothing to set.
     Rx antennas: 1 to 4.
     Paths: the longest channel to allow for, at most the code length.
     Constraint gain nu: the paper's nu, with the wanted user's amplitude as 1. It may change while running.
     Forgetting: in (0, 1]. Lower it for faster fading. It may change while running.
     Estimator power p, Two-matrix update: the paper's variants of the channel update.
     Combining: how the receive antennas are added.
+    Batch, Iterations: how many past symbols the batch CCM solves over, and how often for each block.
+    Training symbols: for Trained RLS, a list of the first symbols sent.
     Differential: undo the spreader's differential coding, which removes the quarter turn.
     Use channel tags: take the channel from a Blind Channel Estimator upstream.
     Report every: 0 sends only "lock".

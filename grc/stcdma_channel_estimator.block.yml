@@ -16,8 +16,8 @@ parameters:
   label: Method
   dtype: string
   default: power
-  options: [power, eigenvector]
-  option_labels: [Power method, Exact eigenvector]
+  options: [power, eigenvector, subspace]
+  option_labels: [Power method, Exact eigenvector, Noise subspace]
 - {id: forgetting, label: Forgetting (per pair), dtype: real, default: '0.998', hide: part}
 - {id: power, label: Power p, dtype: int, default: '2', options: ['1', '2'], hide: part}
 - {id: two_matrix, label: Two-matrix update, dtype: bool, default: 'True', hide: part}
@@ -35,7 +35,7 @@ asserts:
 - ${ stcdma.codes_differ(codes) }
 - ${ 1 <= paths <= stcdma.Spreader(codes).length }
 - ${ 1 <= rx_antennas <= 4 }
-- ${ method in ('power', 'eigenvector') }
+- ${ method in ('power', 'eigenvector', 'subspace') }
 - ${ 0 < forgetting <= 1 }
 - ${ power in (1, 2) }
 - ${ report_every >= 0 }
@@ -67,7 +67,7 @@ documentation: |-
     Codes: a Code Book, or rows of +1/-1 or 0/1.
     Paths: taps to estimate for each antenna pair.
     Rx antennas: 1 to 4.
-    Method: one step of the power method a pair, or the exact eigenvector.
+    Method: one step of the power method a pair, the exact eigenvector, or the rival that tracks the noise subspace.
     Forgetting: in (0, 1]. It may change while running.
     Power p: the power of the inverse covariance. 2 is more accurate.
     Two-matrix update: use both symbols of a pair.

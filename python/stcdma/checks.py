@@ -78,7 +78,7 @@ def rx_antennas(value: Any) -> int:
 
 
 def settings(current: Any, owner: str, changes: Mapping[str, Any]) -> Any:
-    """Return a copy of a self-checking dataclass with `changes` made. Unknown names are refused."""
+    """Return a self-checking dataclass with `changes` made to an instance, or to its defaults."""
     known = [field.name for field in dataclasses.fields(current)]
     for name, value in changes.items():
         if name not in known:
@@ -86,4 +86,6 @@ def settings(current: Any, owner: str, changes: Mapping[str, Any]) -> Any:
                 f"{owner} has no setting {shown(name)}, got the value {shown(value)} for it; "
                 f"it has {', '.join(known) or 'none'}"
             )
-    return dataclasses.replace(current, **changes)
+    return (
+        current(**changes) if isinstance(current, type) else dataclasses.replace(current, **changes)
+    )

@@ -1,7 +1,8 @@
 """The paper's blind subspace channel estimator (its sections IV and V-B).
 
 C g lies in the signal subspace, and R^-p weighs the noise subspace most. So g is the eigenvector
-of Gamma = C^H R^-p C with the smallest eigenvalue.
+of Gamma = C^H R^-p C with the smallest eigenvalue. With one transmit antenna this is the estimator
+of Doukopoulos and Moustakides.
 """
 
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from . import checks
 from .arrays import Array
 from .frontend import FrontEnd
 from .model import SignalModel, turned_towards
+from .subspace import SignalSubspace
 from .threads import single_threaded_blas
 
 #: The covariance starts as this many observations of white noise at the input's power.
@@ -24,6 +26,8 @@ INITIAL_LOADING = 2.0
 #: White noise that is always assumed, relative to the input's power. It keeps the covariance
 #: invertible when the input has no noise.
 NOISE_FLOOR = 1e-6
+#: Least ratio of Gamma's median eigenvalue to its smallest that shows the wanted user.
+_STANDS_OUT = 3.0
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class EstimatorSettings:
     power: the paper's p, 1 or 2.
     two_matrix: use Gamma + conj(Gamma_bar), from both symbols of a pair.
     method: "power" takes one step of the power method a pair; "eigenvector" is exact.
+        "subspace" is the rival that uses the noise subspace itself in place of R^-p.
     """
 
     forgetting: float = 0.998
@@ -45,7 +50,7 @@ class EstimatorSettings:
         checks.positive("forgetting", self.forgetting, 1)
         checks.one_of("power", self.power, (1, 2))
         checks.flag("two_matrix", self.two_matrix)
-        checks.one_of("method", self.method, ("power", "eigenvector"))
+        checks.one_of("method", self.method, ("power", "eigenvector", "subspace"))
 
 
 class SubspaceChannel:
@@ -56,7 +61,10 @@ class SubspaceChannel:
         self._constraint = model.constraint.astype(np.complex128)
         self._sum = INITIAL_LOADING * np.eye(model.dimension, dtype=np.complex128, order="F")
         self._weight = 0.0
-        self._steps = 0
+        self._squares = 0.0
+        self._steps = self._updates = self._tracked = 0
+        self._values: Array | None = None
+        self._subspace = SignalSubspace(self._constraint)
         #: g, of unit norm. Its first phases are irregular, so no simple channel is orthogonal.
         size = model.constraint.shape[1]
         self.channel = np.exp(1j * np.arange(size) ** 2) / np.sqrt(size)
@@ -68,10 +76,16 @@ class SubspaceChannel:
         self._steps, keep = len(rows), decay ** len(rows)
         self._sum = zherk(1, rows.T, keep, self._sum, lower=1, overwrite_c=1)
         self._weight = keep * self._weight + weights.sum()
+        self._squares = keep**2 * self._squares + weights.dot(weights)
+        self._updates, self._values = self._updates + 1, None
         loaded = self._sum.copy("F")
         diagonal = loaded.ravel("K")[:: len(loaded) + 1]
         diagonal += NOISE_FLOOR * (diagonal.real.max() or 1)
         self._factor = cholesky(loaded, lower=True, overwrite_a=True, check_finite=False)
+
+    def covariance(self) -> Array:
+        """Return R."""
+        return self._factor @ self._factor.conj().T / self._weight
 
     def solve(self, right: Array) -> Array:
         """Return R^-1 times `right`."""
@@ -92,18 +106,35 @@ class SubspaceChannel:
 
     def amplitude(self) -> float:
         """Estimate the wanted user's amplitude from its power, 1 / (g^H C^H R^-1 C g)."""
-        return float(np.linalg.eigvalsh(self.gamma(1, False))[0] ** -0.5)
+        return float(self._spectrum()[0] ** -0.5)
 
-    def estimate(self, settings: EstimatorSettings) -> Array:
-        """Bring g up to date with the latest observations, and return it."""
-        gamma = self.gamma(settings.power, settings.two_matrix)
-        if settings.method == "eigenvector":
+    def stands_out(self) -> bool:
+        """Tell whether one channel fits the codes far better than the rest, as a user's does."""
+        values = self._spectrum()
+        return len(values) == 1 or bool(np.median(values[1:]) > _STANDS_OUT * values[0])
+
+    def subspace(self) -> SignalSubspace:
+        """Return R's signal subspace, brought up to date."""
+        if self._tracked < self._updates:
+            self._subspace.update(self.covariance(), self._weight**2 / self._squares)
+            self._tracked = self._updates
+        return self._subspace
+
+    def estimate(self, power: int, two_matrix: bool, method: str) -> Array:
+        """Bring g up to date with the latest observations, and return it. See EstimatorSettings."""
+        gamma = self.subspace().gamma() if method == "subspace" else self.gamma(power, two_matrix)
+        if method != "power":
             self.channel = turned_towards(np.linalg.eigh(gamma)[1][:, 0], self.channel)
         elif len(gamma) > 1:
             step = np.eye(len(gamma)) - gamma / gamma.trace().real
             moved = np.linalg.matrix_power(step, self._steps) @ self.channel
             self.channel = moved / np.linalg.norm(moved)
         return self.channel
+
+    def _spectrum(self) -> Array:
+        if self._values is None:
+            self._values = np.linalg.eigvalsh(self.gamma(1, False))
+        return self._values
 
 
 class Estimate(NamedTuple):
@@ -144,8 +175,10 @@ class ChannelEstimator:
     def process(self, chips: ArrayLike) -> list[Estimate]:
         """Take chips (rx_antennas, n), and return an estimate for each block they complete."""
         estimates = []
-        step = self.model.tx_antennas
-        decay = self.settings.forgetting ** (step / 2)
+        settings = self.settings
+        # A pair's second observation mirrors its first; `two_matrix` brings it in.
+        step = 1 if settings.method == "subspace" else self.model.tx_antennas
+        decay = settings.forgetting ** (step / 2)
         with single_threaded_blas:
             for block in self._front_end.process(chips):
                 if block.silent:
@@ -153,9 +186,8 @@ class ChannelEstimator:
                 if block.fresh:
                     self._forget()
                 for index, antenna in enumerate(self._antennas):
-                    # A pair's second observation mirrors its first; `two_matrix` brings it in.
                     antenna.update(block.observations[::step, index], decay)
-                    antenna.estimate(self.settings)
+                    antenna.estimate(settings.power, settings.two_matrix, settings.method)
                 estimates.append(Estimate(block.end - 1, self.channel))
         return estimates
 

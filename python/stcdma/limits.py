@@ -17,3 +17,5 @@ MAX_SAMPLES_PER_CHIP = 16
 MAX_PAYLOAD_BYTES = 4096
 MAX_FILE_BYTES = 1 << 30
 MAX_QUEUED_BYTES = 1 << 26
+#: Chips in one run of an experiment, which is held in memory.
+MAX_RUN_CHIPS = 1 << 25

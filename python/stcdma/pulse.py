@@ -67,6 +67,8 @@ class PulseShaper:
     ) -> None:
         self.antennas, self.pulse = checks.tx_antennas(antennas), Pulse(samples_per_chip, rolloff)
         self.taps = self.pulse.transmit_taps(length, users, backoff_db).astype(np.float32)
+        #: The chips' gain once matched-filtered. Scale noise by it to keep an Eb/N0.
+        self.gain = float(np.linalg.norm(self.taps))
         self.reset()
 
     def reset(self) -> None:

@@ -2,7 +2,7 @@
 
 import importlib
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -55,14 +55,22 @@ def need_gnuradio(what: str = "this command") -> None:
 
 
 @contextmanager
-def progress(total: int, unit: str, done: int = 0) -> Iterator[Any]:
-    """Yield a function that advances a progress bar. The bar shows only on a terminal."""
+def progress(total: int, unit: str) -> Iterator[Callable[..., None]]:
+    """Yield `advance(count)` for a progress bar, which shows only on a terminal.
+
+    `advance(done, total)` sets both outright.
+    """
     try:
         from tqdm import tqdm
     except ImportError:
-        yield lambda count: None
+        yield lambda *_: None
         return
-    with tqdm(
-        total=total, initial=done, unit=unit, unit_scale=total > 9999, leave=False, disable=None
-    ) as bar:
-        yield bar.update
+    tqdm.monitor_interval = 0  # Its thread would be copied, locks and all, into forked workers.
+    with tqdm(total=total, unit=unit, unit_scale=total > 9999, leave=False, disable=None) as bar:
+
+        def advance(count: int, total: int | None = None) -> None:
+            if total is not None:
+                bar.total, count = total, count - bar.n
+            bar.update(count)
+
+        yield advance

@@ -1,14 +1,16 @@
 """Stream the paper's scenario through a GNU Radio flowgraph, and print how the receivers do."""
 
 import argparse
+import subprocess
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from stcdma import checks, qpsk, score
 from stcdma.receivers import DEFAULT_ALGORITHM
 
-from . import options
-from .console import need_gnuradio, say, table
+from . import installation, options
+from .console import CommandError, need_gnuradio, say, table
 from .flowgraph import run_to_end
 
 _LENGTH = 32
@@ -17,6 +19,13 @@ _SKIP = 512
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--gui",
+        nargs="?",
+        const="dashboard",
+        choices=["dashboard", "chat"],
+        help="open a live window instead, which has sliders for what the other options set",
+    )
     options.add_algorithm(parser, "the paper's and ours")
     parser.add_argument("--users", type=int, default=10, help="all users (default: 10)")
     parser.add_argument("--ebn0", type=float, default=15, metavar="DB", help="default: 15")
@@ -29,6 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.gui:
+        _window(arguments.gui)
+        return
     need_gnuradio()
     checks.whole("--users", arguments.users, 1)
     checks.whole("--symbols", arguments.symbols, 4 * _SKIP)
@@ -45,6 +57,18 @@ def run(arguments: argparse.Namespace) -> None:
     table([("Receiver", "BER", "Bit errors", "SINR", "Channel error", "Chip rate"), *rows])
     say()
     say("The chip rate is the whole flowgraph's: transmitters, channel and receiver.")
+
+
+def _window(example: str) -> None:
+    """Compile one of the examples and run it, as Companion would."""
+    installation.need_display()
+    with installation.flowgraph_python() as (python, environment), TemporaryDirectory() as folder:
+        grcc, source = installation.program("grcc"), installation.EXAMPLES / f"{example}.grc"
+        command = [python, str(grcc), "-o", folder, str(source)]
+        compiled = subprocess.run(command, env=environment, capture_output=True, text=True)
+        if compiled.returncode:
+            raise CommandError(f"grcc failed: {(compiled.stdout + compiled.stderr)[-500:]}")
+        installation.run_window([python, f"{folder}/{example}.py"], environment)
 
 
 def _stream(algorithm: str, arguments: argparse.Namespace) -> tuple[str, ...]:

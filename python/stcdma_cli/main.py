@@ -11,11 +11,14 @@ from typing import NoReturn
 import stcdma
 from stcdma.text import printable
 
-from . import bench, codes, demo, receive, transmit
+from . import bench, codes, demo, doctor, examples, grc, receive, register, sim, transmit
 from .console import CommandError, complain
 
 #: Each module has a docstring, `add_arguments(parser)` and `run(arguments)`.
-COMMANDS = {"demo": demo, "transmit": transmit, "receive": receive, "codes": codes, "bench": bench}
+COMMANDS = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (demo, codes, transmit, receive, sim, bench, grc, examples, register, doctor)
+}
 
 
 class _Parser(argparse.ArgumentParser):

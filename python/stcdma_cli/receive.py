@@ -47,6 +47,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max-clock-ppm", type=float, default=50, metavar="PPM", help="search range (default: 50)"
     )
+    parser.add_argument(
+        "--training", type=Path, metavar="SENT.cf32", help="the first symbols sent, for `trained`"
+    )
     parser.add_argument("--format", metavar="TYPE", help="of raw files, such as cf32 or sc16")
     parser.add_argument("--symbols", type=Path, metavar="OUT.cf32", help="write the soft symbols")
     parser.add_argument("--output", type=Path, metavar="FILE", help="write the received file")
@@ -56,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
     codes = stcdma.read_codes(arguments.codes)
     recording = open_recording(arguments.recordings, arguments.format)
     outputs = filter(None, [arguments.symbols, arguments.output])
-    check_distinct(outputs, [arguments.codes, *recording.files])
+    check_distinct(outputs, filter(None, [arguments.codes, arguments.training, *recording.files]))
     reception = Reception(codes, recording, arguments)
     deframer = stcdma.Deframer(codes, _coder())
     if arguments.output:

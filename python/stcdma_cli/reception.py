@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +11,27 @@ from stcdma.arrays import Array
 from stcdma.sync import Synchronised
 
 from .console import progress
-from .recordings import Recording
+from .recordings import Recording, open_recording
 
 _CHUNK = 1 << 14
+_MOST_TRAINING = 1 << 22
 #: Fewer symbols than these cannot give lock, aligned or not.
 _LEAST_ALIGNED, _LEAST_UNALIGNED = 240, 1000
+
+
+def _training(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the setting that a trained receiver needs."""
+    if arguments.training is None:
+        if "training" in stcdma.setting_names(arguments.algorithm):
+            raise ValueError(
+                f"{arguments.algorithm} needs --training, a file of the first symbols sent"
+            )
+        return {}
+    if not arguments.aligned:
+        raise ValueError(
+            "--training needs --aligned: a blind lock does not tell which symbol is first"
+        )
+    return {"training": next(open_recording([arguments.training]).chunks(_MOST_TRAINING))[0]}
 
 
 class Reception:
@@ -23,7 +40,7 @@ class Reception:
     def __init__(self, codes: Array, recording: Recording, arguments: argparse.Namespace) -> None:
         self._recording = recording
         shape = codes, arguments.paths, recording.antennas
-        self._receiver = stcdma.Receiver(*shape, arguments.algorithm)
+        self._receiver = stcdma.Receiver(*shape, arguments.algorithm, **_training(arguments))
         self._sync: stcdma.Synchroniser | None = None
         self._step = 1
         if not arguments.aligned:

@@ -12,8 +12,10 @@ from .multipath_channel import multipath_channel as multipath_channel
 from .other_users import other_users as other_users
 from .packet_deframer import packet_deframer as packet_deframer
 from .packet_framer import packet_framer as packet_framer
+from .plot_feed import plot_feed as plot_feed
 from .pulse_shaper import pulse_shaper as pulse_shaper
 from .radio_impairments import radio_impairments as radio_impairments
 from .receiver import receiver as receiver
 from .synchroniser import synchroniser as synchroniser
+from .text_sink import text_sink as text_sink
 from .transmitter import transmitter as transmitter

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from stcdma import checks
+from stcdma import checks, setting_names
 
 from .ccm_receiver import ccm_receiver
 from .hier_block import HierBlock, connect_antennas
@@ -29,6 +29,8 @@ class receiver(HierBlock):
         max_clock_ppm: float = 50.0,
         soft_output: bool = False,
     ) -> None:
+        if "training" in setting_names(algorithm):
+            raise ValueError(f"algorithm must be a blind one, got {checks.shown(algorithm)}")
         self.synchroniser = synchroniser(
             codes, paths, rx_antennas, samples_per_chip, rolloff, max_carrier_offset, max_clock_ppm
         )

@@ -1,7 +1,6 @@
 """The yardstick: the linear MMSE receiver that knows every code, tap and the noise."""
 
 import numpy as np
-from scipy.signal import fftconvolve
 
 from ..alamouti import encode, fold
 from ..arrays import Array
@@ -13,28 +12,36 @@ _SYMBOLS = 6
 _LEAST_VARIANCE = 1e-10
 
 
-def mmse_filters(model: SignalModel, codes: Array, taps: Array, variance: float) -> Array:
-    """Return the unit-gain filters of a pair's two observations, shape (2, rx * dimension).
+def responses(model: SignalModel, codes: Array, taps: Array) -> Array:
+    """Return what the I or Q of each symbol, sent alone, adds to each of a pair's observations.
 
     `codes` is (users, tx, N), scaled by each user's amplitude, with the wanted user first.
-    `taps` is (users or 1, rx, tx, paths). All receive antennas are filtered jointly.
-
-    An observation is linear in the I and Q of every symbol, so sending each of those alone
-    gives the exact covariance, inter-symbol interference included.
+    `taps` is (users or 1, rx, tx, paths). The result is (2, 2 * 6, users, rx * dimension).
+    An observation is linear in these, so they give its exact covariance.
     """
     length, tx = model.length, model.tx_antennas
-    signatures = fftconvolve(codes[:, None], taps, axes=-1)
-    placed = np.zeros((_SYMBOLS, *signatures.shape[:-1], (_SYMBOLS + 1) * length), complex)
+    size = length + taps.shape[-1] - 1
+    signatures = np.fft.ifft(np.fft.fft(codes[:, None], size) * np.fft.fft(taps, size))
+    placed = np.zeros((_SYMBOLS, *signatures.shape[:-1], _SYMBOLS * length + size), complex)
     for symbol in range(_SYMBOLS):
-        placed[symbol, ..., symbol * length : symbol * length + model.window] = signatures
+        placed[symbol, ..., symbol * length : symbol * length + size] = signatures
     middle = placed[..., 2 * length : 3 * length + model.window]
     probes = fold(np.concatenate([np.eye(_SYMBOLS), 1j * np.eye(_SYMBOLS)]), tx)
     chips = np.tensordot(encode(probes, tx), middle, axes=([0, 2], [3, 0]))
-    observed = model.observe(chips.reshape(-1, chips.shape[-1]))
+    return model.observe(chips.reshape(-1, chips.shape[-1])).reshape(
+        2, 2 * _SYMBOLS, len(codes), -1
+    )
+
+
+def mmse_filters(model: SignalModel, codes: Array, taps: Array, variance: float) -> Array:
+    """Return the unit-gain filters of a pair's two observations, shape (2, rx * dimension).
+
+    All receive antennas are filtered jointly, and inter-symbol interference is included.
+    """
     filters = []
-    for half, responses in enumerate(observed.reshape(2, 2 * _SYMBOLS, len(codes), -1)):
-        signature = (responses[2 + half, 0] - 1j * responses[_SYMBOLS + 2 + half, 0]) / 2
-        rows = responses.reshape(-1, len(signature))
+    for half, parts in enumerate(responses(model, codes, taps)):
+        signature = (parts[2 + half, 0] - 1j * parts[_SYMBOLS + 2 + half, 0]) / 2
+        rows = parts.reshape(-1, len(signature))
         noise = max(variance, _LEAST_VARIANCE) * np.eye(len(signature))
         weights = np.linalg.solve(rows.T @ rows.conj() / 2 + noise, signature)
         filters.append(weights / (np.vdot(signature, weights).real or 1))

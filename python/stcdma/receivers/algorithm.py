@@ -24,6 +24,10 @@ class Algorithm(ABC):
 
     #: A frozen dataclass that checks itself. Its fields are Receiver's keyword arguments.
     Settings: ClassVar[Any] = NoSettings
+    #: It has a setting `training`, which experiments fill with the first symbols sent.
+    needs_training: ClassVar[bool] = False
+    #: It finds the wanted user again by itself. Otherwise it is replaced when lock stays lost.
+    recovers: ClassVar[bool] = False
 
     def __init__(self, model: SignalModel, settings: Any) -> None:
         self.model = model
@@ -35,6 +39,8 @@ class Algorithm(ABC):
         self.given_channel: Array | None = None
         #: Clear this while the symbols may be another user's: it vetoes lock.
         self.confident = True
+        #: Where in the stream its first symbol stands: not 0 if it follows a fault or silence.
+        self.start = 0
 
     @abstractmethod
     def step(self, observations: Array) -> Array:

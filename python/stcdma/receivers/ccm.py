@@ -14,8 +14,7 @@ from .. import checks
 from ..arrays import Array
 from ..estimator import SubspaceChannel
 from ..model import SignalModel, turned_towards
-from .algorithm import Algorithm
-from .combiner import COMBINING, Combiner
+from .branches import Branches, BranchSettings
 from .rls import ConstrainedRls, split_transform
 
 #: R starts as this share of the first block's plain covariance, plus white noise worth this many
@@ -26,25 +25,20 @@ _START_LOADING = 8.0
 
 
 @dataclass(frozen=True)
-class RlsSettings:
-    """Settings that the constrained RLS receivers share.
+class RlsSettings(BranchSettings):
+    """BranchSettings, and those of the channel estimate inside the constrained RLS receivers.
 
-    forgetting: the paper's alpha, applied once a pair.
-    power: the paper's p, the power of R^-1 in the channel estimate.
+    power: the paper's p, the power of R^-1.
     two_matrix: update the channel from Gamma + conj(Gamma_bar), not from Gamma alone.
-    combining: "mrc" or "egc" over receive antennas.
     """
 
-    forgetting: float = 0.998
     power: int = 1
     two_matrix: bool = True
-    combining: str = "mrc"
 
     def __post_init__(self) -> None:
-        checks.positive("forgetting", self.forgetting, 1)
+        super().__post_init__()
         checks.one_of("power", self.power, (1, 2))
         checks.flag("two_matrix", self.two_matrix)
-        checks.one_of("combining", self.combining, COMBINING)
 
 
 @dataclass(frozen=True)
@@ -103,7 +97,7 @@ class Branch:
         return np.array(outputs)
 
 
-class Ccm(Algorithm):
+class Ccm(Branches):
     """STBC-CCM-RLS, a pair at a time, with blind level and phase tracking added.
 
     The paper takes the wanted user's amplitude A to be 1. Here it is estimated from the plain
@@ -115,31 +109,21 @@ class Ccm(Algorithm):
 
     def __init__(self, model: SignalModel, settings: RlsSettings) -> None:
         super().__init__(model, settings)
-        self._levels = [SubspaceChannel(model) for _ in range(model.rx_antennas)]
         self._branches: list[Branch] = []
-        self._combiner = Combiner(model.rx_antennas)
 
-    def step(self, observations: Array) -> Array:
-        settings, given = self.settings, self.given_channel
-        outputs = np.empty(observations.shape[:2], complex)
-        for index, level in enumerate(self._levels):
-            rows = observations[:, index]
-            level.update(rows, settings.forgetting**0.5)
-            amplitude = level.amplitude()
-            if index == len(self._branches):
-                self._branches.append(self._start(rows, level, amplitude))
-            branch = self._branches[index]
-            if given is not None:
-                branch.channel = turned_towards(given[index], branch.channel)
-            gain = (settings.nu if self.constant_modulus else 1) / amplitude
-            outputs[:, index] = branch.step(rows, gain, settings, estimate=given is None)
-            self.channel[index] = amplitude * branch.channel
-        soft = self._combiner.process(outputs, settings.combining)
-        self.channel *= self._combiner.phases[:, None]
-        return soft
+    def filter(self, antenna: int, rows: Array) -> tuple[Array, Array]:
+        settings, given, plain = self.settings, self.given_channel, self.plain[antenna]
+        amplitude = plain.amplitude()
+        if antenna == len(self._branches):
+            self._branches.append(self._start(rows, plain, amplitude))
+        branch = self._branches[antenna]
+        if given is not None:
+            branch.channel = turned_towards(given[antenna], branch.channel)
+        gain = (settings.nu if self.constant_modulus else 1) / amplitude
+        return branch.step(rows, gain, settings, estimate=given is None), branch.channel
 
-    def _start(self, rows: Array, level: SubspaceChannel, amplitude: float) -> Branch:
+    def _start(self, rows: Array, plain: SubspaceChannel, amplitude: float) -> Branch:
         start = _START_SHARE * rows.T.astype(complex) @ rows.conj()
         start += _START_LOADING * amplitude**2 * np.eye(len(start))
-        channel = np.linalg.eigh(level.gamma(1, False))[1][:, 0]
+        channel = np.linalg.eigh(plain.gamma(1, False))[1][:, 0]
         return Branch(self.model, start, channel, self.constant_modulus)

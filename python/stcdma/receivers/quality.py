@@ -12,6 +12,8 @@ from ..arrays import Array
 _MEMORY = 0.6
 #: Coherence at which lock is gained and lost: an SINR of about 5.5 dB and 3 dB.
 _LOCK, _UNLOCK = 0.45, 0.29
+#: Coherence under which the BER is past 0.2.
+_FORMLESS = 0.1
 #: Fewer symbols than this cannot tell QPSK from noise.
 _LEAST_SYMBOLS = 150
 
@@ -44,6 +46,11 @@ class Quality:
         """The SINR of the soft symbols, from -10 to 80 dB."""
         scatter = self._scatter / self._count if self._count else 1.0
         return float(np.interp(-10 * math.log10(max(scatter, 1e-9)), _TIGHTNESS_DB, _SINR_DB))
+
+    @property
+    def formless(self) -> bool:
+        """Whether the symbols show no constellation at all."""
+        return self._coherence <= _FORMLESS * self._count
 
     def update(self, soft: Array) -> None:
         """Take in soft symbols."""

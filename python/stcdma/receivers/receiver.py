@@ -11,7 +11,7 @@ from .. import checks
 from ..alamouti import fold
 from ..arrays import Array, joined
 from ..differential import DifferentialDecoder
-from ..frontend import Block, FrontEnd
+from ..frontend import BLOCK_SYMBOLS, Block, FrontEnd
 from ..model import SignalModel
 from ..threads import single_threaded_blas
 from .algorithm import Algorithm
@@ -20,6 +20,8 @@ from .table import ALGORITHMS, DEFAULT_ALGORITHM
 
 #: No sane soft symbol has this much energy. An algorithm that gives more has diverged.
 _DIVERGED = 1e8
+#: Symbols without lock after which an algorithm starts afresh: time enough for RLS to converge.
+_PATIENCE = 720
 
 
 def find_algorithm(algorithm: str | type[Algorithm] | None) -> type[Algorithm]:
@@ -66,7 +68,7 @@ class Receiver:
         self.model = SignalModel(codes, paths, rx_antennas)
         self._kind = find_algorithm(algorithm)
         self._differential = checks.flag("differential", differential)
-        self.settings = self._kind.Settings()
+        self.settings = self._kind.Settings
         self.configure(**settings)
         self.reset()
 
@@ -78,9 +80,11 @@ class Receiver:
         self._quality = Quality()
         self._given: deque[tuple[int, Array]] = deque()
         self._given_now: Array | None = None
-        self._held = 0
+        self._held = self._position = 0
+        #: Symbols for which the algorithm has been lost, and whether it ever had lock.
+        self._lost, self._had_lock = 0, False
         self._ended = False
-        #: How often a jump in level or a divergence has made the algorithm start afresh.
+        #: How often a jump in level, a divergence or lost lock has made the algorithm start afresh.
         self.restarts = 0
 
     def configure(self, **settings: Any) -> None:
@@ -145,15 +149,23 @@ class Receiver:
     def _step(self, block: Block) -> Array:
         while self._given and self._given[0][0] < block.end:
             self._given_now = self._given.popleft()[1]
-        if block.fresh and self._algorithm is not None:
+        if (block.fresh or self._lost >= _PATIENCE) and self._algorithm is not None:
             rest = self._run(None)
             self._abandon()
             return np.concatenate([rest, self._step(block)])
+        count = len(block.observations)
+        self._position += count
         if block.silent:
-            return np.zeros(len(block.observations), np.complex64)
+            return np.zeros(count, np.complex64)
         if self._algorithm is None:
             self._algorithm = self._kind(self.model, self.settings)
-        return self._run(block.observations)
+            self._algorithm.start = self._position - count
+        soft = self._run(block.observations)
+        # A weak signal that never gave lock is left to converge; a restart would only set it back.
+        self._had_lock |= self.locked
+        lost = not self.locked and (self._had_lock or self._quality.formless)
+        self._lost = self._lost + count if lost and not self._kind.recovers else 0
+        return soft
 
     def _run(self, observations: Array | None) -> Array:
         """Step the algorithm, or drain it on None. If it diverges, its symbols become zeros."""
@@ -169,6 +181,13 @@ class Receiver:
                 sane = float(np.vdot(soft, soft).real) < _DIVERGED
         except (np.linalg.LinAlgError, ArithmeticError):
             sane = False
+        if sane and not 0 <= self._held - len(soft) <= (
+            0 if observations is None else BLOCK_SYMBOLS
+        ):
+            raise ValueError(
+                f"{self._kind.__name__} must give one symbol for each observation, at most a block "
+                f"late, got {len(soft)} when {self._held} were due"
+            )
         if not sane:
             soft = np.zeros(self._held, np.complex64)
             self._abandon()
@@ -180,4 +199,5 @@ class Receiver:
     def _abandon(self) -> None:
         self._algorithm = None
         self._quality = Quality()
+        self._lost, self._had_lock = 0, False
         self.restarts += 1

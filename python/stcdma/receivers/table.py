@@ -2,10 +2,20 @@
 
 from .algorithm import Algorithm
 from .ccm import Ccm
+from .ccm_batch import CcmBatch
+from .cmv import Cmv
 from .ddls import Ddls
+from .rake import Rake
+from .subspace import Subspace
+from .trained import Trained
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     "ddls": Ddls,
     "ccm": Ccm,
+    "ccm-batch": CcmBatch,
+    "cmv": Cmv,
+    "subspace": Subspace,
+    "rake": Rake,
+    "trained": Trained,
 }
 DEFAULT_ALGORITHM = "ddls"

@@ -46,7 +46,7 @@ class Signal:
         framer, spreader = stcdma.Framer(self.codes, coder), stcdma.Spreader(self.codes)
         others = stcdma.OtherUsers(min(9, self.length // 4 + 1), length=self.length)
         shaper = stcdma.PulseShaper(length=self.length)
-        gain = float(np.linalg.norm(shaper.taps)) if self.radio else 1.0
+        gain = shaper.gain if self.radio else 1.0
         channel = stcdma.MultipathChannel(
             2,
             self.antennas,

@@ -3,7 +3,6 @@
 import threading
 from typing import Any
 
-import numpy as np
 from gnuradio import analog, blocks, digital, gr, stcdma
 from gnuradio.stcdma.hier_block import connect_antennas
 
@@ -77,7 +76,7 @@ def _soak(algorithm: str | None, radio: bool, symbols: int) -> tuple[str, ...]:
 
 def _connect_radios(top: Any, spreader: Any, others: Any, receiver: Any, symbols: int) -> None:
     """At 1 Mchip/s, the carrier drifts from -5 kHz at 100 Hz a second, or slower to end at 5."""
-    gain = float(np.linalg.norm(stcdma.PulseShaper(users=12).taps))
+    gain = stcdma.PulseShaper(users=12).gain
     channel = stcdma.multipath_channel(
         2, 2, [0, 2.6, 5], [0, -3, -6], noise_voltage=gain * stcdma.noise_voltage(_EBN0_DB - 3)
     )

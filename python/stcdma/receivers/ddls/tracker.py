@@ -40,6 +40,7 @@ class Ddls(Algorithm):
     #: Past this many symbols a dimension, sampling error costs under 0.2 dB and more data gains
     #: little. Blocks are then filtered without learning: two for each further such number.
     rest_after = 16
+    recovers = True
 
     def __init__(self, model: SignalModel, settings: Any) -> None:
         super().__init__(model, settings)

@@ -1,0 +1,95 @@
+id: stcdma_radio_impairments
+label: Radio Impairments
+category: '[ST-CDMA]'
+flags: [python]
+
+parameters:
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '2'
+  options: ['1', '2', '3', '4']
+  hide: part
+- {id: sample_rate, label: Sample rate (Hz), dtype: real, default: '2e6'}
+- {id: carrier_offset, label: Carrier offset (Hz), dtype: real, default: '0'}
+- {id: carrier_drift, label: Carrier drift (Hz/s), dtype: real, default: '0', hide: part}
+- {id: clock_ppm, label: Clock offset (ppm), dtype: real, default: '0'}
+- {id: linewidth, label: Linewidth (Hz), dtype: real, default: '0', hide: part}
+- {id: iq_gain_db, label: IQ gain (dB), dtype: real, default: '0', hide: part}
+- {id: iq_phase_deg, label: IQ phase (degrees), dtype: real, default: '0', hide: part}
+- {id: dc, label: DC, dtype: complex, default: '0', hide: part}
+- {id: bits, label: Converter bits, dtype: int, default: '0', hide: part}
+- {id: drop_every, label: Drop every (samples), dtype: int, default: '0', hide: part}
+- {id: drop_length, label: Drop length (samples), dtype: int, default: '1000', hide: part}
+- {id: tag_drops, label: Tag drops, dtype: bool, default: 'True', hide: part}
+- {id: center_freq, label: Tagged frequency (Hz), dtype: real, default: '2.45e9', hide: part}
+- {id: seed, label: Seed, dtype: int, default: '0', hide: part}
+
+inputs:
+- {label: in, domain: stream, dtype: complex, multiplicity: '${ antennas }'}
+
+outputs:
+- {label: out, domain: stream, dtype: complex, multiplicity: '${ antennas }'}
+
+asserts:
+- ${ 1 <= antennas <= 4 }
+- ${ sample_rate > 0 }
+- ${ abs(carrier_offset) <= sample_rate / 2 }
+- ${ abs(clock_ppm) <= 1000 }
+- ${ 0 <= linewidth <= sample_rate }
+- ${ abs(iq_gain_db) <= 20 }
+- ${ abs(iq_phase_deg) <= 45 }
+- ${ 0 <= bits <= 24 }
+- ${ min(drop_every, drop_length, center_freq, seed) >= 0 }
+
+templates:
+  imports: from gnuradio import stcdma
+  make: |-
+    stcdma.radio_impairments(
+        antennas=${antennas},
+        sample_rate=${sample_rate},
+        carrier_offset=${carrier_offset},
+        carrier_drift=${carrier_drift},
+        clock_ppm=${clock_ppm},
+        linewidth=${linewidth},
+        iq_gain_db=${iq_gain_db},
+        iq_phase_deg=${iq_phase_deg},
+        dc=${dc},
+        bits=${bits},
+        drop_every=${drop_every},
+        drop_length=${drop_length},
+        tag_drops=${tag_drops},
+        center_freq=${center_freq},
+        seed=${seed})
+  callbacks:
+  - set_carrier_offset(${carrier_offset})
+  - set_clock_ppm(${clock_ppm})
+  - configure(carrier_drift=${carrier_drift})
+  - configure(linewidth=${linewidth})
+  - configure(iq_gain_db=${iq_gain_db})
+  - configure(iq_phase_deg=${iq_phase_deg})
+  - configure(dc=${dc})
+  - configure(bits=${bits})
+  - configure(drop_every=${drop_every})
+  - configure(drop_length=${drop_length})
+
+documentation: |-
+  What a pair of radios does to a signal. All antennas share one oscillator and one clock, as on one USRP.
+
+  Input, Output: samples, one port an antenna. The first has the tags rx_time, rx_rate and rx_freq, as from a USRP.
+
+  Parameters (those from Carrier offset to Drop length may change while running):
+    Antennas: 1 to 4.
+    Sample rate: turns Hz into cycles a sample.
+    Carrier offset, Carrier drift: two B210s differ by up to 10 kHz at 2.4 GHz.
+    Clock offset: how much faster the transmitter's clock runs.
+    Linewidth: of the phase noise, which is a random walk.
+    IQ gain, IQ phase: the error of Q against I.
+    DC: full scale is 1.
+    Converter bits: quantises, and clips I and Q at 1. 0 does neither.
+    Drop every, Drop length: after each so many samples, so many are lost. 0 drops none.
+    Tag drops: tag each drop, like an overflow. Without it a drop is unannounced, like a transmit underflow.
+    Tagged frequency: the value of rx_freq.
+    Seed: settles the phase noise.
+
+file_format: 1

@@ -1,0 +1,87 @@
+id: stcdma_receiver
+label: ST-CDMA Receiver
+category: '[ST-CDMA]'
+flags: [python]
+
+parameters:
+- {id: codes, label: Codes, dtype: raw, default: stcdma.code_book()}
+- {id: paths, label: Paths (chips), dtype: int, default: '6'}
+- id: rx_antennas
+  label: Rx antennas
+  dtype: int
+  default: '2'
+  options: ['1', '2', '3', '4']
+  hide: part
+- {id: samples_per_chip, label: Samples a chip, dtype: int, default: '2', options: ['2', '4', '8']}
+- {id: rolloff, label: Roll-off, dtype: real, default: '0.35', hide: part}
+- id: algorithm
+  label: Algorithm
+  dtype: string
+  default: ddls
+  options: [ddls, ccm, ccm-batch, cmv, subspace, rake]
+  option_labels: [DD-LS (best), CCM-RLS (the paper's), Batch CCM, CMV-RLS, Subspace, RAKE]
+  hide: part
+- id: max_carrier_offset
+  label: Carrier range (cycles/chip)
+  dtype: real
+  default: '0.01'
+  hide: part
+- {id: max_clock_ppm, label: Clock range (ppm), dtype: real, default: '50', hide: part}
+- {id: soft_output, label: Soft output, dtype: bool, default: 'False', hide: part}
+
+inputs:
+- {label: rx, domain: stream, dtype: complex, multiplicity: '${ rx_antennas }'}
+
+outputs:
+- {label: soft, domain: stream, dtype: complex, hide: '${ not soft_output }'}
+- {id: pdus, domain: message, optional: true}
+- {id: lock, domain: message, optional: true}
+- {id: sinr, domain: message, optional: true}
+- {id: carrier, domain: message, optional: true}
+- {id: clock, domain: message, optional: true}
+- {id: channel, domain: message, optional: true}
+- {id: counts, domain: message, optional: true}
+
+asserts:
+- ${ stcdma.valid_codes(codes) }
+- ${ stcdma.codes_differ(codes) }
+- ${ 8 <= stcdma.Spreader(codes).length <= 256 }
+- ${ 1 <= paths <= min(stcdma.Spreader(codes).length, 128) }
+- ${ 1 <= rx_antennas <= 4 }
+- ${ 2 <= samples_per_chip <= 16 }
+- ${ 0.1 <= rolloff <= 1 }
+- ${ 0 <= max_carrier_offset <= 0.1 }
+- ${ 0 <= max_clock_ppm <= 200 }
+- ${ algorithm in stcdma.ALGORITHMS }
+
+templates:
+  imports: from gnuradio import stcdma
+  make: |-
+    stcdma.receiver(
+        codes=${codes},
+        paths=${paths},
+        rx_antennas=${rx_antennas},
+        samples_per_chip=${samples_per_chip},
+        rolloff=${rolloff},
+        algorithm=${algorithm},
+        max_carrier_offset=${max_carrier_offset},
+        max_clock_ppm=${max_clock_ppm},
+        soft_output=${soft_output})
+
+documentation: |-
+  A whole receiver: Synchroniser, Blind STBC-CCM Receiver and Packet Deframer. It knows only its own codes.
+
+  Input: a radio's samples at any scale, one port an antenna.
+  Output: soft symbols, if asked for.
+  Messages: "pdus", the good packets; "lock", "sinr" (dB), "carrier" (cycles a chip), "clock" (ppm) and "counts", as pairs; "channel" as a PDU.
+
+  Parameters:
+    Codes: the wanted user's, at most 256 chips long.
+    Paths: the longest channel to allow for.
+    Rx antennas: 1 to 4, all on one clock.
+    Samples a chip, Roll-off: as at the transmitter.
+    Carrier range, Clock range: how far either way to search. 0.01 cycles a chip is 10 kHz at 1 Mchip/s. A wider carrier range costs time in proportion.
+    Algorithm: which blind receiver runs.
+    Soft output: adds the port, for a constellation.
+
+file_format: 1

@@ -1,0 +1,74 @@
+id: stcdma_synchroniser
+label: Synchroniser
+category: '[ST-CDMA]'
+flags: [python]
+
+parameters:
+- {id: codes, label: Codes, dtype: raw, default: stcdma.code_book()}
+- {id: paths, label: Paths (chips), dtype: int, default: '6'}
+- id: rx_antennas
+  label: Rx antennas
+  dtype: int
+  default: '1'
+  options: ['1', '2', '3', '4']
+  hide: part
+- {id: samples_per_chip, label: Samples a chip, dtype: int, default: '2', options: ['2', '4', '8']}
+- {id: rolloff, label: Roll-off, dtype: real, default: '0.35', hide: part}
+- id: max_carrier_offset
+  label: Carrier range (cycles/chip)
+  dtype: real
+  default: '0.01'
+  hide: part
+- {id: max_clock_ppm, label: Clock range (ppm), dtype: real, default: '50', hide: part}
+- {id: report_every, label: Report every (symbols), dtype: int, default: '6000', hide: part}
+
+inputs:
+- {label: rx, domain: stream, dtype: complex, multiplicity: '${ rx_antennas }'}
+
+outputs:
+- {label: chips, domain: stream, dtype: complex, multiplicity: '${ rx_antennas }'}
+- {id: lock, domain: message, optional: true}
+- {id: carrier, domain: message, optional: true}
+- {id: clock, domain: message, optional: true}
+
+asserts:
+- ${ stcdma.valid_codes(codes) }
+- ${ stcdma.codes_differ(codes) }
+- ${ 8 <= stcdma.Spreader(codes).length <= 256 }
+- ${ 1 <= paths <= min(stcdma.Spreader(codes).length, 128) }
+- ${ 1 <= rx_antennas <= 4 }
+- ${ 2 <= samples_per_chip <= 16 }
+- ${ 0.1 <= rolloff <= 1 }
+- ${ 0 <= max_carrier_offset <= 0.1 }
+- ${ 0 <= max_clock_ppm <= 200 }
+- ${ report_every >= 0 }
+
+templates:
+  imports: from gnuradio import stcdma
+  make: |-
+    stcdma.synchroniser(
+        codes=${codes},
+        paths=${paths},
+        rx_antennas=${rx_antennas},
+        samples_per_chip=${samples_per_chip},
+        rolloff=${rolloff},
+        max_carrier_offset=${max_carrier_offset},
+        max_clock_ppm=${max_clock_ppm},
+        report_every=${report_every})
+
+documentation: |-
+  Finds and follows the chip clock, the carrier and the pair boundary from the wanted user's codes, with no pilot or preamble. It removes DC, and keeps the channel in the middle of the receiver's paths.
+
+  Input: a radio's samples at any scale. An rx_time tag, which a USRP gives after an overflow, starts a new search.
+  Output: aligned chips, and zeros while searching. The tag stcdma_lock marks each new lock.
+  Messages: "lock", "carrier" (cycles a chip) and "clock" (ppm), as pairs.
+
+  Parameters:
+    Codes: the wanted user's, at most 256 chips long.
+    Paths: the longest channel to allow for.
+    Rx antennas: 1 to 4, all on one clock.
+    Samples a chip, Roll-off: as at the transmitter.
+    Carrier range, Clock range: how far either way to search. 0.01 cycles a chip is 10 kHz at 1 Mchip/s. A wider carrier range costs time in proportion.
+    Report every: how often the offsets are sent. 0 sends them only at a new lock.
+
+file_format: 1

@@ -1,0 +1,51 @@
+id: stcdma_transmitter
+label: ST-CDMA Transmitter
+category: '[ST-CDMA]'
+flags: [python]
+
+parameters:
+- {id: codes, label: Codes, dtype: raw, default: stcdma.code_book()}
+- {id: samples_per_chip, label: Samples a chip, dtype: int, default: '2', options: ['2', '4', '8']}
+- {id: rolloff, label: Roll-off, dtype: real, default: '0.35', hide: part}
+- {id: fec, label: Coding, dtype: bool, default: 'True'}
+- {id: other_users, label: Other users, dtype: int, default: '0'}
+- {id: backoff_db, label: Back-off (dB), dtype: real, default: '1', hide: part}
+
+inputs:
+- {id: pdus, domain: message, optional: true}
+
+outputs:
+- {label: tx, domain: stream, dtype: complex, multiplicity: '${ stcdma.Spreader(codes).tx_antennas }'}
+
+asserts:
+- ${ stcdma.valid_codes(codes) }
+- ${ 2 <= samples_per_chip <= 16 }
+- ${ 0.1 <= rolloff <= 1 }
+- ${ 0 <= other_users <= 1024 }
+- ${ 0 <= backoff_db <= 100 }
+
+templates:
+  imports: from gnuradio import stcdma
+  make: |-
+    stcdma.transmitter(
+        codes=${codes},
+        samples_per_chip=${samples_per_chip},
+        rolloff=${rolloff},
+        fec=${fec},
+        other_users=${other_users},
+        backoff_db=${backoff_db})
+
+documentation: |-
+  A whole transmitter: Packet Framer, Alamouti Spreader and Pulse Shaper.
+
+  Input: PDUs of up to 4096 bytes, or text.
+  Output: samples for a radio, one port a transmit antenna, without end.
+
+  Parameters:
+    Codes: a Code Book. Two rows mean Alamouti, one row a single antenna.
+    Samples a chip, Roll-off: as at the receiver.
+    Coding: a rate 1/2 convolutional code from gr-fec. The receiver needs no telling.
+    Other users: adds so many users of equal power, with random codes and symbols.
+    Back-off: how far under full scale the highest possible peak lies.
+
+file_format: 1

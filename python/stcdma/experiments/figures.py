@@ -1,0 +1,131 @@
+"""Drawing results."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from ..output import whole_file
+from ..text import printable
+from .plan import Experiment, Panel, Row
+from .rivals import STYLES
+
+_COLOURS = dict(STYLES.values())
+_SPARE_COLOURS = ["#332288", "#44aa99", "#882255", "#999933", "#117733", "#aa4499", "#661100"]
+_MARKERS = "osD^v<>PXh"
+#: Past this many points a curve has no markers.
+_MOST_MARKED = 20
+_LOOK: Any = {"font.size": 9, "axes.titlesize": 10, "pdf.fonttype": 42, "text.usetex": False}
+
+
+def write_figures(stem: str, experiment: Experiment, rows: Sequence[Row], phase: str) -> None:
+    """Write STEM.png and STEM.pdf."""
+    with rc_context(_LOOK):
+        figure = _draw(experiment, rows, phase)
+        for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
+            with whole_file(f"{stem}.{kind}") as file:
+                figure.savefig(file, format=kind, dpi=150, metadata=metadata, bbox_inches="tight")
+
+
+def _plain(text: str) -> str:
+    """Keep Matplotlib from reading a user's text as mathematics."""
+    return printable(text).replace("$", r"\$")
+
+
+def _draw(experiment: Experiment, rows: Sequence[Row], phase: str) -> Figure:
+    panels = experiment.panels
+    down = 2 if len(panels) == 4 else 1
+    across = len(panels) // down
+    figure = Figure(figsize=(max(4 * across, 6), 3.3 * down + 0.5), constrained_layout=True)
+    alike = len({panel.y_label for panel in panels}) == 1
+    axes = figure.subplots(down, across, squeeze=False, sharey=alike).ravel()
+    spare = cycle(_SPARE_COLOURS)
+    handles: dict[str, Any] = {}
+    styles: dict[str, dict[str, Any]] = {}
+    for series in dict.fromkeys(row.series for row in rows):
+        # "X, closed form" takes the colour of "X".
+        parent = styles.get(series.removesuffix(", closed form"))
+        colour = parent["color"] if parent else _COLOURS.get(series) or next(spare)
+        dashed = bool(parent) or series == STYLES["mmse"][0]
+        marker = "" if dashed else _MARKERS[len(styles) % len(_MARKERS)]
+        styles[series] = {"color": colour, "linestyle": "--" if dashed else "-", "marker": marker}
+    for axis, panel in zip(axes, panels, strict=True):
+        mine = [row for row in rows if row.panel == panel.title]
+        draw = _cases if isinstance(mine[0].x, str) else _curves
+        handles |= draw(axis, panel, mine, styles)
+        axis.set_title(_plain(panel.title))
+        axis.grid(alpha=0.3)
+    runs = sorted({row.runs for row in rows if row.runs})
+    method = f"{runs[0]}{f' to {runs[-1]}' * (len(runs) > 1)} runs, 95% confidence intervals"
+    if any(row.bits for row in rows):
+        method += ", IDEAL phase tracking" if phase == "ideal" else ", blind phase tracking"
+    figure.suptitle(f"{_plain(experiment.title)}\n{method}", fontsize=10)
+    # Labels are set afterwards: Matplotlib would drop one that starts with an underscore.
+    legend = figure.legend(
+        list(handles.values()),
+        ["series"] * len(handles),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncol=4 if across > 1 else 3,
+        frameon=False,
+    )
+    for entry, series in zip(legend.get_texts(), handles, strict=True):
+        entry.set_text(_plain(series))
+    return figure
+
+
+def _curves(axis: Any, panel: Panel, rows: Sequence[Row], styles: dict[str, Any]) -> dict[str, Any]:
+    handles, logarithmic = {}, panel.y_scale == "log"
+    for series in dict.fromkeys(row.series for row in rows):
+        x, value, low, high = np.array(sorted(row[2:6] for row in rows if row.series == series)).T
+        style = styles[series] | ({"marker": ""} if len(x) > _MOST_MARKED else {})
+        if logarithmic:  # No errors cannot be drawn on this scale.
+            value, high = (np.where(value > 0, part, np.nan) for part in (value, high))
+            low = np.maximum(low, value / 100)
+        (handles[series],) = axis.plot(x, value, markersize=4, linewidth=1.3, **style)
+        if len(x) == 1:
+            axis.vlines(x, low, high, color=style["color"])
+        axis.fill_between(x, low, high, color=style["color"], alpha=0.13, linewidth=0)
+    if logarithmic and not any(row.value for row in rows):
+        axis.text(0.5, 0.5, "no errors", transform=axis.transAxes, ha="center")
+        axis.plot([row.x for row in rows], [row.high or 1 for row in rows], alpha=0)
+    axis.set(xscale=panel.x_scale, yscale=panel.y_scale, xlabel=panel.x_label, ylabel=panel.y_label)
+    xs = sorted({row.x for row in rows})
+    if panel.x_scale == "log":
+        axis.set_xticks(xs, [f"{x:g}" for x in xs])
+        axis.xaxis.set_minor_formatter(NullFormatter())
+    elif all(float(x).is_integer() for x in xs):
+        axis.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 3, 4, 5, 10]))
+    for x, label in panel.marks:
+        axis.axvline(x, color="0.3", linewidth=0.8, linestyle=":")
+        axis.annotate(
+            label,
+            (x, 0.03),
+            (-2, 0),
+            ("data", "axes fraction"),
+            "offset points",
+            rotation=90,
+            ha="right",
+            fontsize=8,
+        )
+    return handles
+
+
+def _cases(axis: Any, panel: Panel, rows: Sequence[Row], styles: dict[str, Any]) -> dict[str, Any]:
+    """Draw named cases down the side. A case with no errors shows its upper limit as an arrow."""
+    handles: dict[str, Any] = {}
+    names = list(dict.fromkeys(row.x for row in rows))
+    for row in rows:
+        colour, place = styles[row.series]["color"], names.index(row.x)
+        line = axis.plot(row.value or row.high, place, "o" if row.value else "<", color=colour)[0]
+        handles.setdefault(row.series, line)
+        if row.value:
+            axis.hlines(place, max(row.low, row.value / 100), row.high, color=colour)
+    axis.set_yticks(range(len(names)), names)
+    axis.invert_yaxis()
+    axis.set(xscale="log", xlabel=f"{panel.y_label} (an arrow is the limit for no errors)")
+    return handles

@@ -1,0 +1,69 @@
+"""What one run measures. Each returns a number for each of the point's x values."""
+
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import qpsk, score
+from ..arrays import Array
+from .mmse import responses
+from .scenario import Link
+from .systems import System, with_ideal_phase
+
+if TYPE_CHECKING:
+    from .plan import Point
+
+Measure = Callable[["Point", System, Link, bool], list[float]]
+#: Singular values this far below the largest are rounding error.
+_ZERO = 1e-9
+
+
+def _errors(system: System, link: Link, ideal_phase: bool) -> Array:
+    soft, tx_antennas = system.receive(link), link.scenario.tx_antennas
+    # A symbol that is not finite must not pass for a decision.
+    soft = np.where(np.isfinite(soft), soft, 0)
+    if ideal_phase:
+        soft = with_ideal_phase(soft, link.sent, tx_antennas)
+    if system.algorithm == "mmse":  # It has no quarter turn to resolve.
+        return qpsk.bit_errors(soft, link.sent)
+    return score.bit_errors(soft, link.sent, tx_antennas, link.scenario.score_from)
+
+
+def ber(point: "Point", system: System, link: Link, ideal_phase: bool) -> list[float]:
+    """The BER from `score_from` on, with one quarter turn resolved."""
+    return [float(_errors(system, link, ideal_phase)[link.scenario.score_from :].mean() / 2)]
+
+
+def ber_by_symbol(point: "Point", system: System, link: Link, ideal_phase: bool) -> list[float]:
+    """The BER in equal stretches of the run."""
+    stretches = np.array_split(_errors(system, link, ideal_phase), len(point.xs))
+    return [float(errors.mean() / 2) for errors in stretches]
+
+
+def channel_error(point: "Point", system: System, link: Link, ideal_phase: bool) -> list[float]:
+    """The squared error of the channel estimate once each x symbols have been received."""
+    scenario, errors = link.scenario, []
+    estimator = system.build(link.codes[0], scenario, link.sent)
+    ends = [int(x) * scenario.length + scenario.paths - 1 for x in point.xs]
+    for x, chips in zip(point.xs, np.split(link.chips, ends, axis=1), strict=False):
+        estimator.process(chips)
+        errors.append(score.channel_error(estimator.channel, link.taps(x)[0]))
+    return errors
+
+
+def identifiable(point: "Point", system: System, link: Link, ideal_phase: bool) -> list[float]:
+    """1 if, with no noise, only one channel puts the wanted user's codes in the signal subspace."""
+    rows = responses(link.model, link.scaled_codes, link.taps())[0]
+    _, sizes, directions = np.linalg.svd(rows.reshape(-1, rows.shape[-1]), full_matrices=False)
+    signal, constraint = directions[sizes > _ZERO * sizes[0]], link.model.constraint
+    outside = constraint - signal.T @ (signal.conj() @ constraint)
+    return [float(np.sum(np.linalg.svd(outside, compute_uv=False) < _ZERO**0.8) == 1)]
+
+
+def microseconds(point: "Point", system: System, link: Link, ideal_phase: bool) -> list[float]:
+    """Processor time for each symbol."""
+    start = time.thread_time()
+    system.receive(link)
+    return [(time.thread_time() - start) * 1e6 / link.scenario.symbols]

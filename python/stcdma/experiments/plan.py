@@ -1,0 +1,147 @@
+"""What an experiment is: points to measure, and panels to draw them in."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from .. import checks
+from ..threads import single_threaded_blas
+from . import measures
+from .scenario import Link, Scenario
+from .systems import System
+
+#: Axis labels of the fields that can be swept.
+AXES = {
+    "ebn0_db": "Eb/N0 (dB)",
+    "users": "Users",
+    "fdt": "Doppler fdT (cycles a symbol)",
+    "power_db": "Other users' mean power (dB)",
+    "spread_db": "Other users' power spread (dB)",
+    "length": "Code length (chips)",
+    "paths": "Receiver's paths",
+    "rx_antennas": "Receive antennas",
+    "symbols": "Symbols",
+    "training": "Training symbols",
+    "join_users": "Users that join",
+    "channel_error_db": "Channel error (dB)",
+}
+
+
+class Row(NamedTuple):
+    """One line of results: a mean over runs with its 95% confidence interval, or a formula."""
+
+    panel: str
+    series: str
+    x: Any
+    value: float
+    low: float
+    high: float
+    runs: int = 0
+    errors: int | None = None
+    bits: int | None = None
+
+    @classmethod
+    def exact(cls, panel: str, series: str, x: float, value: float) -> "Row":
+        return cls(panel, series, x, value, value, value)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One set of axes. `marks` are labelled vertical lines."""
+
+    title: str
+    x_label: str
+    y_label: str = "BER"
+    x_scale: str = "linear"
+    y_scale: str = "log"
+    marks: tuple[tuple[float, str], ...] = ()
+
+
+@dataclass(frozen=True)
+class Point:
+    """Systems that all receive the same draws of one scenario."""
+
+    panel: str
+    xs: tuple[Any, ...]
+    scenario: Scenario
+    systems: tuple[System, ...]
+    measure: measures.Measure = measures.ber
+
+    def __post_init__(self) -> None:
+        labels = [system.label for system in self.systems]
+        if not labels or len(set(labels)) < len(labels):
+            raise ValueError(f"receivers must have different labels, got {checks.shown(labels)}")
+        for system in self.systems:
+            system.check(self.scenario)
+
+    @property
+    def bits(self) -> int | None:
+        """The bits behind each value of one run, if it is a BER."""
+        if self.measure is measures.ber:
+            return 2 * (self.scenario.symbols - self.scenario.score_from)
+        return (
+            2 * self.scenario.symbols // len(self.xs)
+            if self.measure is measures.ber_by_symbol
+            else None
+        )
+
+
+def trial(point: Point, seed: int, run: int, ideal_phase: bool) -> list[list[float]]:
+    """Do one run of a point. It depends on nothing but its arguments."""
+    with single_threaded_blas:
+        link = Link(point.scenario, seed, run)
+        return [point.measure(point, system, link, ideal_phase) for system in point.systems]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`name` names the result files. `formulas` are drawn beside the measured points."""
+
+    name: str
+    title: str
+    panels: Sequence[Panel]
+    points: Sequence[Point]
+    runs: int = 50
+    formulas: Sequence[Row] = ()
+    #: Draws lines of text from the results.
+    conclude: Callable[[Sequence[Row]], list[str]] | None = field(default=None, repr=False)
+    #: It measures time, so its runs must not compete for cores.
+    serial: bool = False
+
+    def __post_init__(self) -> None:
+        checks.whole("runs", self.runs, 1, 10**7)
+        if not self.name.isprintable() or set(self.name) & set("/\\") or not self.name.strip(". "):
+            raise ValueError(f"name must be a plain file name, got {checks.shown(self.name)}")
+
+    def including(self, *systems: System) -> "Experiment":
+        """Return this experiment with more receivers."""
+        points = [dataclasses.replace(p, systems=(*p.systems, *systems)) for p in self.points]
+        return dataclasses.replace(self, points=points)
+
+
+def swept(
+    panel: str, base: Scenario, name: str, values: Iterable[Any], systems: Sequence[System]
+) -> list[Point]:
+    """Return a BER point for each value of one field."""
+    return [
+        Point(panel, (x,), dataclasses.replace(base, **{name: x}), tuple(systems)) for x in values
+    ]
+
+
+def sweep(
+    name: str,
+    systems: Sequence[System],
+    over: str = "ebn0_db",
+    values: Sequence[Any] = (0, 3, 6, 9, 12, 15),
+    scenario: Scenario | None = None,
+    runs: int = 50,
+    title: str = "",
+) -> Experiment:
+    """Return an experiment on the BER against one field of a scenario."""
+    label = AXES[checks.one_of("the swept field", over, AXES)]
+    checks.whole(f"the number of values of {over}", len(values), 1, 1000)
+    points = swept("", scenario or Scenario(), over, values, systems)
+    wide = min(values) > 0 and max(values) > 30 * min(values) and not over.endswith("_db")
+    panel = Panel("", label, x_scale="log" if wide else "linear")
+    return Experiment(name, title or name, [panel], points, runs)

@@ -1,0 +1,63 @@
+"""Means with confidence intervals, and the CSV file."""
+
+import csv
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..output import whole_file
+from ..text import printable
+from .plan import Point, Row
+
+_RESAMPLES = 1000
+
+
+def interval(values: Array) -> tuple[Array, Array]:
+    """Return the 95% bootstrap interval of the mean over axis 0.
+
+    Whole runs are resampled. Bits are far from independent, as they share a run's channel.
+    """
+    rng, count = np.random.default_rng(0), len(values)
+    flat = values.reshape(count, -1)
+    means = [
+        np.bincount(rng.integers(0, count, count), minlength=count) @ flat
+        for _ in range(_RESAMPLES)
+    ]
+    low, high = np.quantile(means, [0.025, 0.975], axis=0).reshape(2, *values.shape[1:]) / count
+    return low, high
+
+
+def summarise(point: Point, values: Array) -> list[Row]:
+    """Turn a point's values (runs, systems, xs) into rows."""
+    means, (lows, highs) = values.mean(axis=0), interval(values)
+    bits = point.bits and point.bits * len(values)
+    rows = []
+    for index in np.ndindex(means.shape):
+        mean, high = float(means[index]), float(highs[index])
+        if bits and not mean:
+            high = 3 / bits  # The most that no errors allow, if bits were independent.
+        errors = round(mean * bits) if bits else None
+        label, x = point.systems[index[0]].label, point.xs[index[1]]
+        rows.append(
+            Row(point.panel, label, x, mean, float(lows[index]), high, len(values), errors, bits)
+        )
+    return rows
+
+
+def write_csv(path: str, rows: Sequence[Row], phase: str) -> None:
+    """Write the rows as UTF-8, under a header."""
+    content = io.StringIO()
+    writer = csv.writer(content, lineterminator="\n")
+    writer.writerow([*Row._fields, "phase"])
+    writer.writerows([*map(_cell, row), phase] for row in rows)
+    with whole_file(path) as file:
+        file.write(content.getvalue().encode())
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):  # A spreadsheet would run a cell that starts as a formula does.
+        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+    return f"{value:.6g}" if isinstance(value, float) else value

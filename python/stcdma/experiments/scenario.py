@@ -1,0 +1,177 @@
+"""A downlink to simulate, and one random draw of it."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .. import checks, qpsk
+from ..alamouti import spread_users
+from ..arrays import Array
+from ..channel import MultipathChannel, noise_voltage
+from ..codes import code_book, user_count
+from ..limits import MAX_RUN_CHIPS, MAX_USERS
+from ..model import SignalModel
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The defaults are the paper's. docs/experiments.md describes each field."""
+
+    length: int = 32
+    family: str = "random"
+    paths: int = 6
+    tx_antennas: int = 2
+    rx_antennas: int = 1
+    users: int = 10
+    power_db: float = 0.0
+    spread_db: float = 3.0
+    ebn0_db: float = 15.0
+    symbols: int = 1500
+    score_from: int = 500
+    training: int = 200
+    join_users: int = 0
+    join_at: int = 0
+    join_spread_db: float = 6.0
+    profile: str = "paper"
+    chip_rate: float = 1e6
+    delays: Any = None
+    powers_db: Any = None
+    #: Measured channels (snapshots, rx, tx, taps), one of which each run draws.
+    snapshots: Any = None
+    fdt: float = 0.0
+    unit_energy: bool = False
+    dead_antenna: bool = False
+    own_channels: bool = False
+    #: If set, receivers are given the true channel with this much error in place of their own.
+    channel_error_db: float | None = None
+
+    def __post_init__(self) -> None:
+        most = min(user_count(self.family, self.length, self.tx_antennas), MAX_USERS)
+        SignalModel(
+            code_book(self.family, self.length, 0, self.tx_antennas), self.paths, self.rx_antennas
+        )
+        checks.whole("users", self.users, 1, most, "the codes in the book")
+        checks.whole("join_users", self.join_users, 0, most - int(self.users), "the codes left")
+        checks.whole("symbols", self.symbols, 2, MAX_RUN_CHIPS // int(self.length))
+        if self.symbols % 2:
+            raise ValueError(f"symbols must be even, got {self.symbols}")
+        for name in ("score_from", "join_at"):
+            checks.whole(name, getattr(self, name), 0, self.symbols - 1, "the last symbol")
+        checks.whole("training", self.training, 2)
+        checks.real("power_db", self.power_db, -100, 100)
+        checks.real("spread_db", self.spread_db, 0, 40)
+        checks.real("join_spread_db", self.join_spread_db, 0, 40)
+        checks.real("fdt", self.fdt, 0, 0.1)
+        checks.positive("chip_rate", self.chip_rate)
+        noise_voltage(self.ebn0_db)
+        for name in ("unit_energy", "dead_antenna", "own_channels"):
+            checks.flag(name, getattr(self, name))
+        if self.channel_error_db is not None:
+            checks.real("channel_error_db", self.channel_error_db, -200, 20)
+        if self.fdt and (self.unit_energy or self.dead_antenna or self.snapshots is not None):
+            raise ValueError(
+                f"fdt must be 0 with unit_energy, dead_antenna or snapshots, got {self.fdt}"
+            )
+        if self.dead_antenna and self.tx_antennas == 1:
+            raise ValueError("dead_antenna needs tx_antennas = 2, got 1")
+        for field in fields(self):
+            if field.type is int:
+                object.__setattr__(self, field.name, int(getattr(self, field.name)))
+        if self.snapshots is not None:
+            self._check_snapshots()
+        self.channel(np.random.default_rng(0))
+
+    def _check_snapshots(self) -> None:
+        taps, rx, tx = np.asarray(self.snapshots), self.rx_antennas, self.tx_antennas
+        if (
+            taps.ndim != 4
+            or taps.dtype.kind not in "iufc"
+            or not taps.size
+            or taps.shape[1] < rx
+            or taps.shape[2] < tx
+        ):
+            raise ValueError(
+                f"snapshots must be numbers of shape (n, {rx} or more, {tx} or more, taps), "
+                f"got {taps.dtype} {taps.shape}"
+            )
+        if not (np.isfinite(taps).all() and taps[:, :rx, :tx].any(axis=(1, 2, 3)).all()):
+            raise ValueError("snapshots must be finite and none all zeros, got one that is not")
+
+    def channel(self, rng: np.random.Generator) -> MultipathChannel:
+        """Draw a channel, without noise."""
+        antennas, seed = (self.tx_antennas, self.rx_antennas), int(rng.integers(1 << 62))
+        channel = MultipathChannel(
+            *antennas,
+            self.delays,
+            self.powers_db,
+            self.fdt / self.length,
+            0,
+            seed,
+            self.profile,
+            self.chip_rate,
+        )
+        if self.fdt:
+            return channel
+        taps = channel.taps
+        if self.snapshots is not None:
+            taps = np.array(self.snapshots[seed % len(self.snapshots)], complex)
+            taps = taps[: self.rx_antennas, : self.tx_antennas]
+        if self.dead_antenna:
+            taps[:, seed % 2] = 0
+        if self.unit_energy or self.snapshots is not None:
+            taps *= np.sqrt(self.rx_antennas) / (np.linalg.norm(taps) or 1)
+        return MultipathChannel(*antennas, taps=taps)
+
+
+class Link:
+    """Run `run` of a scenario.
+
+    Codes, powers, symbols, channel and noise each have a generator of their own. So scenarios that
+    differ in one field share the rest of the draw, and their difference is measured closely.
+    """
+
+    def __init__(self, scenario: Scenario, seed: int, run: int) -> None:
+        self.scenario = s = scenario
+        codes, powers, symbols, paths, noise = (
+            np.random.default_rng([seed, run, n]) for n in range(5)
+        )
+        #: A seed for whatever else the run draws.
+        self.spare = [seed, run, 5]
+        everyone = s.users + s.join_users
+        #: Every user's codes as +1/-1, the wanted user first.
+        self.codes = _draw_codes(s, everyone, codes)
+        self.model = SignalModel(self.codes[0], s.paths, s.rx_antennas)
+        spreads = np.where(np.arange(everyone) < s.users, s.spread_db, s.join_spread_db)
+        amplitudes = 10 ** ((s.power_db + spreads * powers.standard_normal(everyone)) / 20)
+        amplitudes[0] = 1
+        self.scaled_codes = self.codes * amplitudes[:, None, None] / np.sqrt(s.length)
+        sent = qpsk.random_symbols(symbols, (everyone, s.symbols))
+        sent[s.users :, : s.join_at // 2 * 2] = 0
+        self.sent = sent[0]
+        groups = np.split(np.arange(everyone), everyone if s.own_channels else 1)
+        self._channels = [s.channel(paths) for _ in groups]
+        self.variance = noise_voltage(s.ebn0_db) ** 2
+        size = s.symbols * s.length + s.paths - 1
+        parts = noise.standard_normal((s.rx_antennas, 2 * size), np.float32)
+        #: Aligned chips, with the last symbol's tail.
+        self.chips = parts.view(np.complex64) * np.float32(np.sqrt(self.variance / 2))
+        for group, channel in zip(groups, self._channels, strict=True):
+            chips = spread_users(sent[group], self.scaled_codes[group])
+            self.chips += channel.process(np.pad(chips, [(0, 0), (0, s.paths - 1)]))
+            channel.reset()
+
+    def taps(self, symbol: float = 0) -> Array:
+        """Return the true taps at a symbol, (users or 1, rx, tx, n), the wanted user's first."""
+        return np.array([c.taps_ahead([symbol * self.scenario.length])[0] for c in self._channels])
+
+
+def _draw_codes(scenario: Scenario, users: int, rng: np.random.Generator) -> Array:
+    family, length, tx = scenario.family, scenario.length, scenario.tx_antennas
+    if family != "random":
+        numbers = rng.choice(user_count(family, length, tx), users, replace=False)
+        return np.array([code_book(family, length, number, tx) for number in numbers])
+    codes = 1 - 2 * rng.integers(0, 2, (users, 2, length))
+    if abs(codes[0, 0] @ codes[0, 1]) == length:  # Short codes can come out the same.
+        codes[0, 1, 0] *= -1
+    return codes[:, :tx]

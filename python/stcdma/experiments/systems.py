@@ -1,0 +1,117 @@
+"""The receivers and estimators that an experiment compares."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..alamouti import fold
+from ..arrays import Array
+from ..codes import code_book
+from ..estimator import ChannelEstimator
+from ..receivers import ALGORITHMS, Algorithm, Receiver
+from ..receivers.receiver import find_algorithm
+from .mmse import apply_filters, mmse_filters
+from .scenario import Link, Scenario
+
+MMSE, ESTIMATOR = "mmse", "estimator"
+#: Under fading, the MMSE filters are solved again this often, in Doppler cycles.
+_MMSE_CYCLES = 0.004
+#: Symbols that share one ideal phase.
+_IDEAL_SPAN = 100
+
+
+@dataclass(frozen=True)
+class System:
+    """One curve's receiver.
+
+    `algorithm` is a name in ALGORITHMS, "mmse", "estimator" for the channel estimator alone, a
+    subclass of Algorithm, or a class that is built and called as `stcdma.Receiver` is:
+    `cls(codes, paths, rx_antennas, **settings)`, `process` and `flush`.
+    """
+
+    label: str
+    algorithm: Any
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.label, str) and 0 < len(self.label) <= 80):
+            raise ValueError(f"label must be 1 to 80 characters, got {checks.shown(self.label)}")
+        if not isinstance(self.algorithm, type):
+            checks.one_of("algorithm", self.algorithm, [*ALGORITHMS, MMSE, ESTIMATOR])
+        elif not (issubclass(self.algorithm, Algorithm) or hasattr(self.algorithm, "flush")):
+            raise ValueError(
+                "a receiver class must derive from stcdma.Algorithm, or have process and flush, "
+                f"got {self.algorithm.__name__}"
+            )
+
+    def check(self, scenario: Scenario) -> None:
+        """Refuse settings that the receiver would."""
+        if self.algorithm != MMSE:
+            codes = code_book(length=scenario.length, tx_antennas=scenario.tx_antennas)
+            self.build(codes, scenario, np.ones(2))
+        elif self.settings:
+            raise ValueError(
+                f"the mmse receiver has no settings, got {checks.shown(self.settings)}"
+            )
+
+    def build(self, codes: Array, scenario: Scenario, sent: Array) -> Any:
+        """Return the streaming object. Of `sent`, only a trained receiver sees the first few."""
+        shape, kind = (codes, scenario.paths, scenario.rx_antennas), self.algorithm
+        if kind == ESTIMATOR:
+            return ChannelEstimator(*shape, **self.settings)
+        if isinstance(kind, type) and not issubclass(kind, Algorithm):
+            return self.algorithm(*shape, **self.settings)
+        known: dict[str, Any] = (
+            {"training": sent[: scenario.training]} if find_algorithm(kind).needs_training else {}
+        )
+        receiver = Receiver(*shape, kind, **known)
+        receiver.configure(**self.settings)
+        return receiver
+
+    def receive(self, link: Link) -> Array:
+        """Return the soft symbols."""
+        if self.algorithm == MMSE:
+            return _mmse(link)
+        receiver = self.build(link.codes[0], link.scenario, link.sent)
+        if link.scenario.channel_error_db is not None:
+            receiver.use_channel(_wrong_taps(link, link.scenario.channel_error_db))
+        soft = np.concatenate([receiver.process(link.chips.copy()), receiver.flush()])
+        if len(soft) != len(link.sent):
+            raise ValueError(f"{self.label} must give {len(link.sent)} symbols, got {len(soft)}")
+        return soft
+
+
+def with_ideal_phase(soft: Array, sent: Array, tx_antennas: int) -> Array:
+    """Turn the symbols by their true phase error, as the paper's ideal tracking does."""
+    folded, truth = fold(soft, tx_antennas), fold(sent, tx_antennas)
+    for start in range(0, len(folded), _IDEAL_SPAN):
+        span = slice(start, start + _IDEAL_SPAN)
+        folded[span] *= np.exp(1j * np.angle(np.vdot(folded[span], truth[span])))
+    return fold(folded, tx_antennas)
+
+
+def _mmse(link: Link) -> Array:
+    s, pieces = link.scenario, []
+    step = 2 * max(round(_MMSE_CYCLES / s.fdt / 2), 1) if s.fdt else s.symbols
+    joined = s.join_at // 2 * 2
+    for start, stop in pairwise(sorted({*range(0, s.symbols, step), joined, s.symbols})):
+        present, taps = (None if start >= joined else s.users), link.taps((start + stop) / 2)
+        filters = mmse_filters(
+            link.model, link.scaled_codes[:present], taps[:present], link.variance
+        )
+        chips = link.chips[:, start * s.length : stop * s.length + s.paths - 1]
+        pieces.append(apply_filters(link.model, filters, chips))
+    return np.concatenate(pieces)
+
+
+def _wrong_taps(link: Link, error_db: float) -> Array:
+    """Return each antenna's taps with an error of exactly this relative energy."""
+    true = np.pad(link.taps()[0], [(0, 0), (0, 0), (0, link.scenario.paths)])[
+        ..., : link.scenario.paths
+    ]
+    error = np.random.default_rng(link.spare).standard_normal((*true.shape, 2)) @ [1, 1j]
+    sizes = (np.linalg.norm(taps, axis=(1, 2), keepdims=True) for taps in (true, error))
+    return true + error * 10 ** (error_db / 20) * np.divide(*sizes)

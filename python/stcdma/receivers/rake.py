@@ -1,0 +1,14 @@
+"""The RAKE receiver on a blind channel estimate: no interference is suppressed."""
+
+from ..arrays import Array
+from .branches import Branches, BranchSettings
+
+
+class Rake(Branches):
+    """w = C g."""
+
+    Settings = BranchSettings
+
+    def filter(self, antenna: int, rows: Array) -> tuple[Array, Array]:
+        channel = self.plain_channel(antenna)
+        return rows @ (self.model.constraint @ channel).conj(), channel

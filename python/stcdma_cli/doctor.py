@@ -1,0 +1,156 @@
+"""Check this install for what commonly stops a GNU Radio module, and say how to mend each."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from . import installation
+from .console import CommandError, say
+
+OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
+_GET_GNURADIO = "sudo apt install gnuradio, or conda install -c conda-forge gnuradio"
+_FAST_BLAS = ("openblas", "mkl", "blis", "atlas")
+_OPTIONAL = {
+    "threadpoolctl": "BLAS threads will fight the scheduler's",
+    "sigmf": "recordings cannot be read or written",
+    "matplotlib": "`stcdma sim` cannot draw",
+}
+
+
+class Finding(NamedTuple):
+    level: str
+    text: str
+    fix: str = ""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """It takes none."""
+
+
+def run(arguments: argparse.Namespace) -> None:
+    ours = installation.probe(sys.executable)
+    try:
+        theirs = installation.probe(installation.companions_python())
+    except CommandError:
+        theirs = None
+    findings = list(examine(ours, theirs))
+    for finding in findings:
+        say(f"{finding.level:8}{finding.text}")
+        if finding.fix:
+            say(f"{'':8}Fix: {finding.fix}")
+    if problems := sum(finding.level == PROBLEM for finding in findings):
+        raise CommandError(f"{problems} of {len(findings)} checks found a problem")
+
+
+def examine(ours: dict[str, Any], theirs: dict[str, Any] | None) -> Iterator[Finding]:
+    """Judge what `probe` found on this command's Python, and on Companion's."""
+    yield Finding(
+        OK, f"gr-stcdma is in {installation.PACKAGES}, on {ours['python']} ({ours['version']})"
+    )
+    yield _gnuradio(ours, theirs)
+    yield _numpy(ours, theirs)
+    yield _blas(ours)
+    for name, loss in _OPTIONAL.items():
+        if not ours[name]:
+            yield Finding(
+                NOTE, f"{name} is missing, so {loss}", f"{ours['python']} -m pip install {name}"
+            )
+    if theirs is None:
+        yield Finding(PROBLEM, "Companion was not found, or its Python does not run", _GET_GNURADIO)
+    else:
+        yield from _companion(theirs)
+    mine = str((installation.PACKAGES / "stcdma").resolve())
+    others = {copy for found in filter(None, (ours, theirs)) for copy in found["copies"]} - {mine}
+    for copy in sorted(others):
+        fix = "uninstall it (pip uninstall gr-stcdma, CMake's uninstall, or stcdma register --undo)"
+        yield Finding(PROBLEM, f"there is a second copy, which may be stale: {copy}", fix)
+    if not others:
+        yield Finding(OK, "there is no second copy")
+
+
+def _gnuradio(ours: dict[str, Any], theirs: dict[str, Any] | None) -> Finding:
+    if ours["gnuradio"]:
+        text = f"this Python has GNU Radio {ours['gnuradio']}"
+        if not ours["gnuradio"].lstrip("v").startswith(("3.10", "3.11")):
+            return Finding(PROBLEM, f"{text}, and the blocks need 3.10", _GET_GNURADIO)
+        if ours["blocks_error"]:
+            return Finding(
+                PROBLEM,
+                f"{text}, but not our blocks: {ours['blocks_error']}",
+                "install gr-stcdma again",
+            )
+        return Finding(OK, f"{text} and our blocks")
+    fix = _GET_GNURADIO
+    if theirs and theirs["gnuradio"]:
+        fix = f"{theirs['python']} has it: install gr-stcdma in `{theirs['python']} -m venv --system-site-packages DIR`"
+    return Finding(PROBLEM, f"this Python cannot import GNU Radio: {ours['gnuradio_error']}", fix)
+
+
+def _numpy(ours: dict[str, Any], theirs: dict[str, Any] | None) -> Finding:
+    text = f"NumPy is {ours['numpy']} and SciPy {ours['scipy']}"
+    if theirs and theirs["numpy"] and str(ours["numpy"])[:2] != theirs["numpy"][:2]:
+        fix = f"{ours['python']} -m pip install numpy=={theirs['numpy']}"
+        return Finding(
+            NOTE if ours["gnuradio"] else PROBLEM,
+            f"{text}, but GNU Radio's NumPy is {theirs['numpy']}",
+            fix,
+        )
+    if theirs and not theirs["gnuradio"] and "numpy" in theirs["gnuradio_error"].lower():
+        fix = f"{theirs['python']} -m pip uninstall numpy, which leaves the system's own"
+        return Finding(PROBLEM, f"GNU Radio was not built for NumPy {theirs['numpy']}", fix)
+    return Finding(OK, text)
+
+
+def _blas(found: dict[str, Any]) -> Finding:
+    if not found["blas"]:
+        return Finding(OK, "the BLAS is not one known to be slow")
+    # On Debian, libblas.so.3 is a link, and its folder tells which BLAS it is. Conda's is OpenBLAS.
+    slow = [path for path in found["blas"] if not any(name in path.lower() for name in _FAST_BLAS)]
+    if slow:
+        return Finding(
+            PROBLEM,
+            f"{slow[0]} is the slow reference BLAS",
+            "sudo apt install libopenblas0-pthread",
+        )
+    return Finding(OK, f"the BLAS is a fast one: {found['blas'][0]}")
+
+
+def _companion(found: dict[str, Any]) -> Iterator[Finding]:
+    python, ways = found["python"], "stcdma register, or open Companion with stcdma grc"
+    if not found["gtk"]:
+        yield Finding(
+            PROBLEM, "Companion cannot start without Gtk 3", "sudo apt install gir1.2-gtk-3.0"
+        )
+    if not found["qt"]:
+        yield Finding(
+            PROBLEM, f"{python} lacks PyQt5, for windows", "sudo apt install python3-pyqt5"
+        )
+    if not found["scipy"]:
+        yield Finding(
+            PROBLEM, f"{python} lacks SciPy, for our blocks", "sudo apt install python3-scipy"
+        )
+    yield Finding(OK, f"Companion runs on {python}, and looks in {', '.join(found['block_paths'])}")
+    seen = [p for folder in found["block_paths"] for p in Path(folder).rglob("*stcdma_*.block.yml")]
+    ours = {path.name: path.read_bytes() for path in installation.BLOCKS.glob("*.yml")}
+    stale = [
+        path for path in seen if not path.is_file() or ours.get(path.name) != path.read_bytes()
+    ]
+    if stale or (seen and set(ours) - {path.name for path in seen}):
+        where = (stale or seen)[0].parent
+        yield Finding(
+            PROBLEM,
+            f"the block definitions in {where} are stale",
+            "delete them, or run stcdma register again",
+        )
+    if seen and found["blocks"]:
+        yield Finding(OK, "your ordinary Companion shows our blocks and can run them")
+    elif seen:
+        yield Finding(
+            PROBLEM,
+            f"Companion shows our blocks but cannot run them: {found['blocks_error']}",
+            ways,
+        )
+    else:
+        yield Finding(NOTE, "your ordinary Companion does not show our blocks", ways)

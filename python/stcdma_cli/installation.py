@@ -1,0 +1,116 @@
+"""Where this copy of gr-stcdma is, and what Companion's Python can see of it."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .console import CommandError
+
+_HERE = Path(__file__).resolve().parent
+#: The folder that holds the packages `stcdma` and `gnuradio/stcdma`.
+PACKAGES = _HERE.parent
+#: Holds grc/ and examples/: beside this file once installed, and at the top of a checkout.
+DATA = _HERE / "data" if (_HERE / "data").is_dir() else PACKAGES.parent
+BLOCKS, EXAMPLES = DATA / "grc", DATA / "examples"
+_PROBE_SECONDS = 120
+
+
+def program(name: str) -> Path:
+    """Return one of GNU Radio's programs: beside this Python, as in conda, or on the PATH."""
+    beside = Path(sys.base_prefix) / "bin" / name
+    found = str(beside) if beside.exists() else shutil.which(name)
+    if found is None:
+        raise CommandError(
+            f"{name} was not found. Install GNU Radio with `sudo apt install gnuradio` or "
+            "`conda install -c conda-forge gnuradio`"
+        )
+    return Path(found)
+
+
+def companions_python() -> str:
+    """Return the interpreter that Companion runs on, and runs flowgraphs with."""
+    with open(program("gnuradio-companion"), "rb") as file:
+        words = os.fsdecode(file.readline(4096)).removeprefix("#!").split()
+    name = next((word for word in words if "python" in Path(word).name), "python3")
+    return shutil.which(name) or name
+
+
+def probe(python: str, environment: dict[str, str] | None = None) -> dict[str, Any]:
+    """Return what `probe.py` finds out on another interpreter."""
+    try:
+        # With -c in an empty folder, nothing is importable that would not be in Companion.
+        with tempfile.TemporaryDirectory() as empty:
+            result = subprocess.run(
+                [python, "-c", (_HERE / "probe.py").read_text()],
+                cwd=empty,
+                env=environment,
+                capture_output=True,
+                timeout=_PROBE_SECONDS,
+            )
+        found: dict[str, Any] = json.loads(result.stdout.splitlines()[-1])
+    except (OSError, IndexError, ValueError, subprocess.TimeoutExpired) as error:
+        raise CommandError(
+            f"{python} does not run, or crashes on importing GNU Radio ({error})"
+        ) from None
+    return found
+
+
+def link_packages(folder: Path) -> None:
+    """Make our packages importable from `folder`, and nothing else of their environment.
+
+    Exposing a whole site-packages could bring in another NumPy, on which GNU Radio fails.
+    """
+    (folder / "gnuradio").mkdir(parents=True, exist_ok=True)
+    for name in ("stcdma", "gnuradio/stcdma"):
+        (folder / name).unlink(missing_ok=True)
+        (folder / name).symlink_to(PACKAGES / name, target_is_directory=True)
+
+
+@contextmanager
+def flowgraph_python() -> Iterator[tuple[str, dict[str, str]]]:
+    """Yield an interpreter and an environment in which Companion finds and runs this copy."""
+    with tempfile.TemporaryDirectory(prefix="stcdma-") as name:
+        folder = Path(name)
+        link_packages(folder / "python")
+        # Companion drops any path that holds a "~", and splits at ":".
+        shutil.copytree(BLOCKS, folder / "grc")
+        environment = dict(os.environ)
+        for variable, part in (("PYTHONPATH", "python"), ("GRC_BLOCKS_PATH", "grc")):
+            ends = [str(folder / part), os.environ.get(variable, "")]
+            # Python takes the first copy of a package, and Companion the last of a block.
+            environment[variable] = os.pathsep.join(
+                filter(None, ends[:: 1 if part == "python" else -1])
+            )
+        problem = ""
+        for python in dict.fromkeys([sys.executable, companions_python()]):
+            if not (problem := probe(python, environment)["blocks_error"]):
+                yield python, environment
+                return
+        raise CommandError(f"our blocks do not import on {python}: {problem}. Try `stcdma doctor`")
+
+
+def need_display() -> None:
+    """Refuse to open a window where there is no screen."""
+    screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform == "linux" and not any(map(os.environ.get, screens)):
+        raise CommandError("this opens a window, and DISPLAY is not set. Over SSH, use `ssh -X`")
+
+
+def run_window(command: list[str], environment: dict[str, str]) -> None:
+    """Run a program until its window is closed, and close it if we are interrupted."""
+    with subprocess.Popen(command, env=environment) as process:
+        try:
+            status = process.wait()
+        finally:
+            process.terminate()
+    if status:
+        raise CommandError(
+            f"{Path(command[1]).name} ended with status {status}. Try `stcdma doctor`"
+        )

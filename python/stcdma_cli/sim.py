@@ -1,0 +1,124 @@
+"""Run a Monte Carlo experiment, and write NAME.csv, NAME.png and NAME.pdf.
+
+Finished runs are kept in the output folder, so the same command goes on after an interruption.
+"""
+
+import argparse
+import importlib
+import importlib.util
+import sys
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from pathlib import Path
+
+from stcdma import checks, experiments
+from stcdma.experiments import EXPERIMENTS, Experiment, System
+from stcdma.experiments.rivals import STYLES
+from stcdma.output import check_distinct
+from stcdma.receivers import ALGORITHMS
+
+from .console import CommandError, need, progress, say, table
+
+#: Past this many rows, only the files have them.
+_MOST_PRINTED = 40
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    listed = (f"  {name:12} {make.__doc__}" for name, make in EXPERIMENTS.items())
+    parser.epilog = "\n".join(["experiments:", *listed])
+    parser.add_argument("name", metavar="NAME", help="an experiment below, or a scenario file")
+    parser.add_argument(
+        "--output", type=Path, default=Path("results"), metavar="DIR", help="default: results"
+    )
+    parser.add_argument("--runs", type=int, metavar="N", help="default: the experiment's own")
+    parser.add_argument(
+        "--errors",
+        type=int,
+        metavar="N",
+        help="stop a point once every receiver has made N bit errors",
+    )
+    parser.add_argument("--seed", type=int, default=0, help="default: 0")
+    parser.add_argument(
+        "--phase",
+        choices=["blind", "ideal"],
+        default="blind",
+        help="ideal is the paper's convention (default: blind)",
+    )
+    parser.add_argument(
+        "--receiver",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="add a receiver: one of ours, or your own as FILE.py:Class or module:Class",
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="default: all cores")
+    where.add_argument("--scheduler", metavar="tcp://HOST:PORT", help="run on a Dask cluster")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    need("matplotlib")
+    experiment = _experiment(arguments.name).including(*map(_receiver, arguments.receiver))
+    files = [arguments.output / f"{experiment.name}.{kind}" for kind in ("csv", "png", "pdf")]
+    check_distinct(files, [Path(arguments.name)])
+    with progress(0, "run") as advance:
+        try:
+            rows = experiments.run(
+                experiment,
+                arguments.output,
+                arguments.runs,
+                arguments.errors,
+                arguments.seed,
+                arguments.phase == "ideal",
+                arguments.workers,
+                arguments.scheduler,
+                advance,
+            )
+        except BrokenExecutor:
+            raise CommandError("a worker died; run the same command to go on") from None
+    if len(rows) <= _MOST_PRINTED:
+        cells = [
+            (r.panel, r.series, str(r.x), f"{r.value:.3g}", f"{r.low:.3g} to {r.high:.3g}")
+            for r in rows
+        ]
+        first = not any(row.panel for row in rows)
+        table([row[first:] for row in [("Panel", "Series", "x", "Value", "95% interval"), *cells]])
+    for line in experiment.conclude(rows) if experiment.conclude else []:
+        say(line)
+    say(f"Wrote {', '.join(map(str, files))}")
+
+
+def _experiment(name: str) -> Experiment:
+    if name in EXPERIMENTS:
+        return EXPERIMENTS[name]()
+    if not (name.lower().endswith(".toml") or Path(name).is_file()):
+        checks.one_of("NAME, unless it is a scenario file,", name, EXPERIMENTS)
+    return experiments.read_experiment(name)
+
+
+def _receiver(spec: str) -> System:
+    source, _, name = spec.rpartition(":")
+    if not source:
+        checks.one_of("--receiver, unless it is FILE.py:Class,", spec, [*ALGORITHMS, "mmse"])
+        return System(STYLES.get(spec, [spec])[0], spec)
+    try:
+        module = _load(Path(source)) if source.endswith(".py") else importlib.import_module(source)
+    except (ImportError, SyntaxError) as error:
+        raise ValueError(f"cannot load {source}: {error}") from None
+    if not isinstance(kind := getattr(module, name, None), type):
+        raise ValueError(f"{source} has no class {checks.shown(name)}")
+    return System(name, kind)
+
+
+def _load(path: Path) -> object:
+    spec = importlib.util.spec_from_file_location(f"stcdma_user_{path.stem}", path)
+    assert spec is not None
+    assert spec.loader is not None
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    with suppress(
+        ImportError
+    ):  # A cluster's workers have no such file, so Dask must send the code.
+        importlib.import_module("cloudpickle").register_pickle_by_value(module)
+    return module
