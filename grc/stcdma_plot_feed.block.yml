@@ -37,7 +37,7 @@ documentation: |-
   Turns our messages into vectors that a QT GUI Vector Sink draws: a scrolling history, or several sets of taps on one plot.
 
   Input: messages, one port a curve.
-  Output: a vector for each, ten times a second, without end.
+  Output: a vector for each, given twice, ten times a second, without end.
 
   Parameters:
     Inputs: 1 to 4.

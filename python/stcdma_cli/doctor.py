@@ -84,7 +84,7 @@ def _gnuradio(ours: dict[str, Any], theirs: dict[str, Any] | None) -> Finding:
         return Finding(OK, f"{text} and our blocks")
     fix = _GET_GNURADIO
     if theirs and theirs["gnuradio"]:
-        fix = f"{theirs['python']} has it: install gr-stcdma in `{theirs['python']} -m venv --system-site-packages DIR`"
+        fix = f"install gr-stcdma in `{theirs['python']} -m venv --system-site-packages DIR`"
     return Finding(PROBLEM, f"this Python cannot import GNU Radio: {ours['gnuradio_error']}", fix)
 
 

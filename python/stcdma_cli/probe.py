@@ -1,4 +1,4 @@
-"""Prints, as JSON, what this interpreter has. It is run on others, so it imports nothing of ours."""
+"""Prints, as JSON, what this interpreter has. It runs on others, so it imports nothing of ours."""
 
 import importlib
 import json

@@ -32,8 +32,8 @@ class plot_feed(StreamBlock):
         self._mode = checks.one_of("mode", mode, ("history", "log10", "taps"))
         self._scale = checks.real("scale", scale)
         super().__init__("plot_feed", 0, [(np.float32, length)] * inputs, chips_out=False)
-        self._vectors = np.zeros((inputs, length), np.float32)
-        self._latest = np.zeros(inputs, np.float32)
+        self._latest = np.full(inputs, np.log10(0.5) if mode == "log10" else 0, np.float32)
+        self._vectors = np.repeat(self._latest[:, None], length, axis=1)
         for index in range(inputs):
             port = pmt.intern(f"in{index}" if inputs > 1 else "in")
             self.message_port_register_in(port)
@@ -56,7 +56,8 @@ class plot_feed(StreamBlock):
         time.sleep(_UPDATE_SECONDS)
         if self._mode != "taps":
             self._vectors = np.c_[self._vectors[:, 1:], self._latest]
-        return self._vectors[:, None]
+        # Twice, because GNU Radio 3.10.5's Vector Sink draws the second item of what it is given.
+        return np.repeat(self._vectors[:, None], 2, axis=1)
 
     def _take(self, index: int, message: Any) -> None:
         try:

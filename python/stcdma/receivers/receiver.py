@@ -20,6 +20,8 @@ from .table import ALGORITHMS, DEFAULT_ALGORITHM
 
 #: No sane soft symbol has this much energy. An algorithm that gives more has diverged.
 _DIVERGED = 1e8
+#: Lock at a lower SINR comes and goes by chance, so losing it is no sign of a fault.
+_FIRM_DB = 8.0
 #: Symbols without lock after which an algorithm starts afresh: time enough for RLS to converge.
 _PATIENCE = 720
 
@@ -81,7 +83,7 @@ class Receiver:
         self._given: deque[tuple[int, Array]] = deque()
         self._given_now: Array | None = None
         self._held = self._position = 0
-        #: Symbols for which the algorithm has been lost, and whether it ever had lock.
+        #: Symbols for which the algorithm has been lost, and whether it ever had firm lock.
         self._lost, self._had_lock = 0, False
         self._ended = False
         #: How often a jump in level, a divergence or lost lock has made the algorithm start afresh.
@@ -161,8 +163,8 @@ class Receiver:
             self._algorithm = self._kind(self.model, self.settings)
             self._algorithm.start = self._position - count
         soft = self._run(block.observations)
-        # A weak signal that never gave lock is left to converge; a restart would only set it back.
-        self._had_lock |= self.locked
+        # A weak signal that never gave firm lock is left to converge; a restart would only set it back.
+        self._had_lock |= self.locked and self.sinr_db > _FIRM_DB
         lost = not self.locked and (self._had_lock or self._quality.formless)
         self._lost = self._lost + count if lost and not self._kind.recovers else 0
         return soft

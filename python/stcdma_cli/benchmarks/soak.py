@@ -13,13 +13,11 @@ from ..flowgraph import run_to_end
 from .measure import apart, peak_megabytes
 
 _LENGTH = 32
-#: Low enough that there are errors to count.
-_EBN0_DB = 7
-#: (name, algorithm, through radios, chips)
+#: (name, algorithm, through radios, chips, an Eb/N0 in dB that leaves errors to count)
 _RUNS = [
-    ("default receiver", None, False, 1e9),
-    ('"ccm"', "ccm", False, 1e8),
-    ("radio chain, 20 ppm, drifting carrier", None, True, 1e8),
+    ("default receiver", None, False, 1e9, 10),
+    ('"ccm"', "ccm", False, 1e8, 12),
+    ("radio chain, 20 ppm, drifting carrier", None, True, 1e8, 4),
 ]
 _SKIP = 4096
 
@@ -29,15 +27,17 @@ def run(scale: float) -> None:
     rows: list[tuple[str, ...]] = [
         ("Run", "Chips", "First BER", "Last BER", "Slips", "Early memory", "Late memory", "Time")
     ]
-    for name, algorithm, radio, chips in _RUNS:
+    for name, algorithm, radio, chips, ebn0_db in _RUNS:
         symbols = max(round(chips * scale / _LENGTH), 5 * _SKIP)
-        rows.append((name, f"{symbols * _LENGTH:.1e}", *apart(_soak, algorithm, radio, symbols)))
+        rows.append(
+            (name, f"{symbols * _LENGTH:.1e}", *apart(_soak, algorithm, radio, symbols, ebn0_db))
+        )
     table(rows)
     say()
-    say(f"10 users, static channel, Eb/N0 {_EBN0_DB} dB. First and last are tenths of the run.")
+    say("10 users on a static channel. First and last are tenths of the run.")
 
 
-def _soak(algorithm: str | None, radio: bool, symbols: int) -> tuple[str, ...]:
+def _soak(algorithm: str | None, radio: bool, symbols: int, ebn0_db: float) -> tuple[str, ...]:
     top, antennas = gr.top_block(), 2 if radio else 1
     sent = blocks.head(gr.sizeof_gr_complex, symbols)
     mapper = digital.chunks_to_symbols_bc(qpsk.POINTS.tolist())
@@ -46,9 +46,9 @@ def _soak(algorithm: str | None, radio: bool, symbols: int) -> tuple[str, ...]:
     meter = stcdma.ber_meter(skip=_SKIP, window=symbols // 10)
     top.connect(analog.random_uniform_source_b(0, 4, 1), mapper, sent, spreader)
     if radio:
-        _connect_radios(top, spreader, others, receiver, symbols)
+        connect_antennas(top, 2, spreader, others, *_radio_link(symbols, ebn0_db), receiver)
     else:
-        channel = stcdma.multipath_channel(noise_voltage=stcdma.noise_voltage(_EBN0_DB))
+        channel = stcdma.multipath_channel(noise_voltage=stcdma.noise_voltage(ebn0_db))
         connect_antennas(top, 2, spreader, others, channel)
         top.connect(channel, receiver)
     top.connect(sent, (meter, 0))
@@ -74,13 +74,12 @@ def _soak(algorithm: str | None, radio: bool, symbols: int) -> tuple[str, ...]:
     return *rates, str(meter.meter.slips), *sizes, f"{seconds:.0f} s"
 
 
-def _connect_radios(top: Any, spreader: Any, others: Any, receiver: Any, symbols: int) -> None:
+def _radio_link(symbols: int, ebn0_db: float) -> list[Any]:
     """At 1 Mchip/s, the carrier drifts from -5 kHz at 100 Hz a second, or slower to end at 5."""
     gain = stcdma.PulseShaper(users=12).gain
     channel = stcdma.multipath_channel(
-        2, 2, [0, 2.6, 5], [0, -3, -6], noise_voltage=gain * stcdma.noise_voltage(_EBN0_DB - 3)
+        2, 2, [0, 2.6, 5], [0, -3, -6], noise_voltage=gain * stcdma.noise_voltage(ebn0_db)
     )
     drift = min(100, 1e4 / (symbols * _LENGTH / 1e6))
     radios = stcdma.radio_impairments(2, 2e6, -5e3, drift, 20, dc=0.01, bits=12)
-    stages = spreader, others, stcdma.pulse_shaper(users=12), channel, radios
-    connect_antennas(top, 2, *stages, stcdma.synchroniser(rx_antennas=2), receiver)
+    return [stcdma.pulse_shaper(users=12), channel, radios, stcdma.synchroniser(rx_antennas=2)]
