@@ -10,6 +10,23 @@ from gnuradio.grc.core.platform import Platform
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
+QT_DRIVER = """
+import time
+from PyQt5 import Qt
+application = Qt.QApplication([])
+from {name} import {name}
+top = {name}()
+top.start()
+top.show()
+def until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        application.processEvents()
+        time.sleep(0.01)
+{body}
+top.close()
+"""
 
 
 def environment(home):
@@ -47,3 +64,7 @@ def python(folder, *arguments, seconds=90):
     )
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
+
+
+def drive(folder, name, body):
+    return python(folder, "-c", QT_DRIVER.format(name=name, body=body))

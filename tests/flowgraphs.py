@@ -1,6 +1,7 @@
 """Helpers for tests that run flowgraphs."""
 
 import threading
+import time
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,15 @@ def finish(top, seconds=60):
     if waiter.is_alive():
         top.stop()
         raise AssertionError(f"the flowgraph was still running after {seconds} s")
+
+
+def until(condition, seconds=60):
+    """Wait for something that a running flowgraph or process should bring about."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, f"it had not happened after {seconds} s"
+        time.sleep(0.01)
+    return True
 
 
 def run(top, largest_call=10_000_000, seconds=60):

@@ -120,6 +120,11 @@ def ber(soft, sent, start=500, tx=2):
     return min(rates)
 
 
+def extra(algorithm, sent):
+    """The one receiver that is not blind gets the first symbols."""
+    return {"training": sent[:200]} if algorithm == "trained" else {}
+
+
 def receive(receiver, chips):
     return np.concatenate([receiver.process(chips), receiver.flush()])
 

@@ -82,10 +82,16 @@ def test_receiver_uses_the_estimators_tags(algorithm):
     last = tagged.tags("stcdma_channel")[-1][1].reshape(2, 2, 6)
     assert stcdma.score.channel_error(last, LINK.taps) < 0.003
 
-    block = stcdma.ccm_receiver(LINK.codes, 6, 2, algorithm, use_channel_tags=True)
+    block = stcdma.ccm_receiver(
+        LINK.codes, 6, 2, algorithm, use_channel_tags=True, **reference.extra(algorithm, SENT)
+    )
     soft = Bench(block, LINK.chips, tags=tagged.sinks[0].tags()).run().output[0]
     assert stcdma.score.channel_error(block.channel(), last) < 1e-6
-    assert reference.ber(soft, SENT) < (0.1 if algorithm == "rake" else 0.02)
+    if algorithm == "rake":  # It suppresses no one, so only its own estimate is there to match.
+        alone = reference.receive(stcdma.Receiver(LINK.codes, 6, 2, "rake"), LINK.chips)
+        assert reference.ber(soft, SENT) == pytest.approx(reference.ber(alone, SENT), rel=0.1)
+    else:
+        assert reference.ber(soft, SENT) < 0.02
 
 
 def test_a_channel_tag_that_does_not_fit_is_ignored():

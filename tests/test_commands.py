@@ -41,3 +41,12 @@ def test_errors_are_one_plain_line(command, arguments, message):
     assert message in errors
     assert errors.count("\n") == 1
     assert "\x1b" not in errors
+
+
+@pytest.mark.parametrize(("suite", "rows"), [("speed", 14), ("soak", 3)])
+def test_bench_prints_a_row_for_each_case(command, suite, rows):
+    status, output, _ = command("bench", suite, "--scale", 1e-4)
+    assert status == 0
+    assert len(re.findall(r"\d MB( +\d+ s)?$", output, re.MULTILINE)) == rows
+    if suite == "speed":
+        assert 120 <= int(re.search(r"receiver, 1 antenna .* (\d+) symbols", output)[1]) <= 256

@@ -1,13 +1,15 @@
 """Each block definition, held against its Python class by Companion's own machinery."""
 
+import dataclasses
 import inspect
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
 import pmt
 import pytest
 import yaml
-from companion import ROOT, load_platform
+from companion import ROOT, drive, grcc, load_platform
 from gnuradio import stcdma
 
 DEFINITIONS = {
@@ -22,7 +24,13 @@ VARIANTS = [
     ("stcdma_multipath_channel", {"profile": "fixed"}),
     ("stcdma_multipath_channel", {"profile": "custom", "tx_antennas": "1", "rx_antennas": "4"}),
     *(("stcdma_multipath_channel", {"profile": name}) for name in stcdma.PROFILES),
-    *(("stcdma_ccm_receiver", {"algorithm": a, "rx_antennas": "3"}) for a in stcdma.ALGORITHMS),
+    *(
+        ("stcdma_ccm_receiver", {"algorithm": a, "rx_antennas": "3", "training": "[1, 1j]"})
+        for a in stcdma.ALGORITHMS
+    ),
+    ("stcdma_receiver", {"rx_antennas": "1", "soft_output": "True"}),
+    ("stcdma_transmitter", {"codes": "[[0, 1, 1, 0]]", "other_users": "2"}),
+    ("stcdma_plot_feed", {"inputs": "3"}),
     ("stcdma_channel_estimator", {"rx_antennas": "2", "method": "eigenvector"}),
 ]
 
@@ -80,8 +88,12 @@ def test_parameters_and_defaults_are_the_classes(place, name):
     arguments = inspect.signature(kind).parameters.values()
     defaults = {a.name: a.default for a in arguments if a.kind != a.VAR_KEYWORD}
     if any(a.kind == a.VAR_KEYWORD for a in arguments):
-        defaults |= vars(stcdma.ALGORITHMS["ccm"].Settings())
-    assert {entry["id"] for entry in DEFINITIONS[name]["parameters"]} == set(defaults)
+        for algorithm in stcdma.ALGORITHMS.values():
+            for field in dataclasses.fields(algorithm.Settings):
+                assert defaults.setdefault(field.name, field.default) == field.default
+    assert {entry["id"] for entry in DEFINITIONS[name]["parameters"]} - {"gui_hint"} == set(
+        defaults
+    )
     meant = {"codes": stcdma.code_book(), "algorithm": stcdma.DEFAULT_ALGORITHM}
     for key, default in defaults.items():
         expected = meant.get(key, default)
@@ -105,10 +117,13 @@ def test_every_block_has_a_definition():
 
 
 def test_every_algorithm_is_offered():
-    for name in BLOCKS:
-        for entry in DEFINITIONS[name]["parameters"]:
-            if entry["id"] == "algorithm":
-                assert entry["options"] == list(stcdma.ALGORITHMS)
+    blind = [name for name, kind in stcdma.ALGORITHMS.items() if not kind.needs_training]
+    for name, expected in {
+        "stcdma_ccm_receiver": stcdma.ALGORITHMS,
+        "stcdma_receiver": blind,
+    }.items():
+        (entry,) = (p for p in DEFINITIONS[name]["parameters"] if p["id"] == "algorithm")
+        assert entry["options"] == list(expected)
 
 
 @pytest.mark.parametrize(
@@ -122,6 +137,9 @@ def test_every_algorithm_is_offered():
         ("stcdma_alamouti_spreader", {"codes": "[[1, 1, 1, 1], [1, 1, 1]]"}, "valid_codes"),
         ("stcdma_multipath_channel", {"profile": "custom", "delays": "[0]"}, "len(delays)"),
         ("stcdma_other_users", {"family": "walsh", "users": "16"}, "user_count"),
+        ("stcdma_ccm_receiver", {"algorithm": "trained"}, "training"),
+        ("stcdma_synchroniser", {"rolloff": "0"}, "rolloff"),
+        ("stcdma_receiver", {"max_carrier_offset": "1e4"}, "max_carrier_offset"),
         ("variable_stcdma_code_book", {"family": "gold"}, "must be one of 31, 63"),
     ],
 )
@@ -137,3 +155,24 @@ def test_code_book_keeps_a_file_name_as_text(place, tmp_path):
     scope = {"stcdma": stcdma, "self": SimpleNamespace()}
     exec(drawn.templates.render("var_make"), scope)
     assert scope["placed"].tolist() == [[1, -1, -1, 1]]
+
+
+def test_the_manuals_link_from_an_empty_canvas_runs(tmp_path):
+    platform = load_platform()
+    graph = platform.make_flow_graph()
+    graph.options_block.params["id"].set_value("canvas")
+    names = ["transmitter", "multipath_channel", "radio_impairments", "receiver", "text_sink"]
+    placed = [
+        graph.new_block(key) for key in ["blocks_message_strobe", *(f"stcdma_{n}" for n in names)]
+    ]
+    for number, block in enumerate(placed):
+        block.params["id"].set_value(f"block_{number}")
+    placed[2].params["rx_antennas"].set_value("2")
+    graph.rewrite()
+    graph.rewrite()
+    for first, second in pairwise(placed):
+        for source, sink in zip(first.active_sources, second.active_sinks, strict=False):
+            graph.connect(source, sink)
+    platform.save_flow_graph(str(tmp_path / "canvas.grc"), graph)
+    grcc([tmp_path / "canvas.grc"], tmp_path)
+    assert "TEST" in drive(tmp_path, "canvas", 'until(lambda: top.block_4.counts()["good"] > 1)')

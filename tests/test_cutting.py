@@ -4,6 +4,7 @@ from functools import cache, partial
 
 import numpy as np
 import pytest
+import radio
 import reference
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,10 +14,14 @@ import stcdma
 LINK = reference.downlink(7, users=4, rx=2, count=620, length=16)
 DAMAGED = LINK.chips.copy()
 DAMAGED[0, 2500], DAMAGED[:, 7800:] = np.nan, 1e4 * DAMAGED[:, 7800:]
+AIR = radio.air(0, users=2, count=2700, length=16, lead=777)
+AIR.samples[:, 45000:] *= 1e3
 
 
 def receiver(algorithm, pieces):
-    receiver = stcdma.Receiver(LINK.codes, 6, 2, algorithm, differential=True)
+    receiver = stcdma.Receiver(
+        LINK.codes, 6, 2, algorithm, True, **reference.extra(algorithm, LINK.sent)
+    )
     return np.concatenate([*map(receiver.process, pieces), receiver.flush()])
 
 
@@ -39,6 +44,32 @@ def ber_meter(pieces):
     return np.concatenate([meter.process(*piece) for piece in pieces])
 
 
+def synchroniser(pieces):
+    sync = stcdma.Synchroniser(AIR.codes)
+    chips = np.concatenate([part.chips for part in (*map(sync.process, pieces), sync.flush())], 1)
+    assert sync.locks == 2
+    return chips
+
+
+def impairments(pieces):
+    faults = {"carrier_offset": 1e3, "carrier_drift": 1e4, "linewidth": 9, "iq_gain_db": 1}
+    radios = stcdma.Impairments(drop_every=3000, drop_length=70, **faults)
+    return np.concatenate([radios.process(piece).samples for piece in pieces], axis=1)
+
+
+def framer(pieces):
+    framer = stcdma.Framer()
+    for size in (0, 30, 7):
+        framer.send(bytes(size))
+    return np.concatenate([framer.generate(piece.shape[-1]) for piece in pieces])
+
+
+def deframer(pieces):
+    deframer = stcdma.Deframer()
+    lengths = [len(packet.payload) for piece in pieces for packet in deframer.process(piece)]
+    return [*lengths, deframer.good, deframer.bad]
+
+
 def channel(doppler):
     return lambda: stcdma.MultipathChannel(2, 3, [0, 2.5], [0, -3], doppler, 0.1)
 
@@ -50,6 +81,11 @@ STREAMS = {
     "spreader": (partial(through, lambda: stcdma.Spreader(differential=True)), LINK.sent),
     "static channel": (partial(through, channel(0)), LINK.chips),
     "fading channel": (partial(through, channel(1e-4)), LINK.chips),
+    "pulse shaper": (partial(through, stcdma.PulseShaper), LINK.chips),
+    "impairments": (impairments, LINK.chips),
+    "synchroniser": (synchroniser, AIR.samples),
+    "framer": (framer, LINK.chips),
+    "deframer": (deframer, framer([np.zeros(1400)]) * (abs(np.arange(1400) - 700) > 9)),
     "other users": (other_users, LINK.chips),
     "ber meter": (ber_meter, LINK.chips[0] + [[0], [0.3]] * LINK.chips[1]),
 }

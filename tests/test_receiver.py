@@ -13,11 +13,16 @@ LINK = reference.downlink(5, users=3, ebn0_db=20, count=1500)
 every_algorithm = pytest.mark.parametrize("algorithm", stcdma.ALGORITHMS)
 
 
+def build(algorithm, link=LINK, paths=6):
+    extra = reference.extra(algorithm, link.sent)
+    return stcdma.Receiver(link.codes, paths, len(link.chips), algorithm, **extra)
+
+
 @every_algorithm
 @pytest.mark.parametrize("scale", [1e-200, 1e-30, 1e-4, 3e4, 1e30])
 def test_symbols_are_on_the_unit_grid_at_any_scale(algorithm, scale):
     chips = (LINK.chips.astype(complex) * scale).astype("F" if scale > 1e-35 else "D")
-    soft = reference.receive(stcdma.Receiver(LINK.codes, algorithm=algorithm), chips)
+    soft = reference.receive(build(algorithm), chips)
     assert soft.dtype == np.complex64
     assert np.mean(abs(soft[500:].view("f"))) == pytest.approx(np.sqrt(0.5), rel=0.05)
     assert reference.ber(soft, LINK.sent) < 2e-3
@@ -25,7 +30,7 @@ def test_symbols_are_on_the_unit_grid_at_any_scale(algorithm, scale):
 
 @every_algorithm
 def test_at_most_256_symbols_are_held_back(algorithm):
-    receiver, given_out = stcdma.Receiver(LINK.codes, algorithm=algorithm), 0
+    receiver, given_out = build(algorithm), 0
     for symbol in range(1, 800):
         given_out += len(receiver.process(LINK.chips[:, 32 * symbol - 32 : 32 * symbol]))
         assert 0 <= symbol - given_out <= 256
@@ -34,7 +39,7 @@ def test_at_most_256_symbols_are_held_back(algorithm):
 @every_algorithm
 @given(chips=st.integers(0, 9000))
 def test_one_symbol_comes_out_for_each_that_went_in(algorithm, chips):
-    receiver = stcdma.Receiver(LINK.codes, algorithm=algorithm)
+    receiver = build(algorithm)
     assert len(reference.receive(receiver, LINK.chips[:, :chips])) == chips // 32
     assert len(receiver.flush()) == 0
 
@@ -44,7 +49,7 @@ def test_one_symbol_comes_out_for_each_that_went_in(algorithm, chips):
 def test_every_shape_of_link(algorithm, tx, rx, paths):
     taps = reference.paper_taps(np.random.default_rng(0), rx, tx)[..., :paths]
     link = reference.downlink(6, 2, 25, rx, tx, count=1000, taps=taps)
-    receiver = stcdma.Receiver(link.codes, paths, rx, algorithm)
+    receiver = build(algorithm, link, paths)
     assert reference.ber(reference.receive(receiver, link.chips), link.sent, tx=tx) == 0
     assert receiver.locked
     assert receiver.channel.shape == (rx, tx, paths)
@@ -57,7 +62,7 @@ def test_no_lock_on_noise_or_on_other_users(algorithm):
         LINK.chips - LINK.wanted,
         reference.gaussian(np.random.default_rng(0), (1, 48000)),
     ):
-        receiver = stcdma.Receiver(LINK.codes, algorithm=algorithm)
+        receiver = build(algorithm)
         for piece in np.array_split(chips, 20, axis=1):
             receiver.process(piece)
             assert not receiver.locked

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import radio
 import reference
 
 import stcdma
@@ -33,3 +34,24 @@ def test_measured_office_channels(reference_files):
         soft = reference.receive(stcdma.Receiver(link.codes, 8, 2), link.chips)
         rates.append(reference.ber(soft, link.sent))
     assert np.mean(rates) <= 1e-3
+
+
+@pytest.mark.parametrize("name", ["air-2rx", "air-flat-1rx"])
+def test_air_captures(command, reference_files, tmp_path, name):
+    assert radio.ber(*receive(command, reference_files, name, tmp_path / "soft")) <= 1e-3
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("V16-beacon-NB-IoT-uplink", "these codes were not found"),
+        ("sigmf_logo", "real-valued"),
+        ("gnuradio-sink", "at least 1000 symbols"),
+        ("minimal", "is missing"),
+    ],
+)
+def test_other_writers_files_get_their_own_message(command, reference_files, name, message):
+    codes = reference_files / "captures/paper-1rx.codes.txt"
+    status, _, errors = command("receive", reference_files / "sigmf-forms" / name, "--codes", codes)
+    assert status
+    assert message in errors

@@ -16,5 +16,8 @@ class alamouti_spreader(StreamBlock):
         super().__init__("alamouti_spreader", 1, spreader.tx_antennas, rate=(spreader.length, 1))
         self._spreader = spreader
 
+    def reset(self) -> None:
+        self._spreader.reset()
+
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
         return self._spreader.process(samples[0])

@@ -73,6 +73,9 @@ class ccm_receiver(StreamBlock):
         with self.mutex:
             return self._receiver.channel
 
+    def reset(self) -> None:
+        self._receiver.reset()
+
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
         for tag in tags:
             if self._use_channel_tags and tag.name == CHANNEL_TAG:

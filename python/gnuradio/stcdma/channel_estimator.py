@@ -54,6 +54,9 @@ class channel_estimator(StreamBlock):
         with self.mutex:
             return self._estimator.channel
 
+    def reset(self) -> None:
+        self._estimator.reset()
+
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
         for estimate in self._estimator.process(samples):
             self.add_tag(0, estimate.chip, pmt.intern(CHANNEL_TAG), taps_vector(estimate.taps))

@@ -1,16 +1,18 @@
-"""Keeping a Python block alive for as long as its flowgraph.
+"""Tying a Python block to its flowgraph, so that it lives as long and can stop it.
 
 GNU Radio holds no reference to the Python half of a block. After
 `tb.connect(source, my_block(), sink)` that half is collected, and running the graph crashes.
 """
 
 import inspect
+import threading
+import weakref
 
 from gnuradio import gr
 
 
 def anchor(block: object) -> None:
-    """Make every flowgraph on the call stack hold `block`.
+    """Make every flowgraph on the call stack hold `block`, and let `block` know of them.
 
     `connect` asks a block for `to_basic_block()` without saying which graph is asking, but the
     graph is the `self` of a calling frame. The block is freed with the last such graph.
@@ -21,4 +23,16 @@ def anchor(block: object) -> None:
             owner = frame.f_locals.get("self")
             if owner is not block and isinstance(owner, (gr.top_block, gr.hier_block2)):
                 vars(owner).setdefault("_stcdma_blocks", {})[id(block)] = block
+                vars(block).setdefault("_stcdma_owners", {})[id(owner)] = weakref.ref(owner)
         frame = frame.f_back
+
+
+def stop_flowgraphs(block: object) -> None:
+    """Stop the flowgraphs around `block`. Branches that do not depend on it would run on."""
+    for reference in vars(block).get("_stcdma_owners", {}).values():
+        owner = reference()
+        if isinstance(owner, gr.top_block):
+            # Not from the block's own thread, which a lock() elsewhere may be waiting for.
+            threading.Thread(target=owner.stop, daemon=True).start()
+        elif owner is not None:
+            stop_flowgraphs(owner)

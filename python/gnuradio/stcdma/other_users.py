@@ -43,6 +43,9 @@ class other_users(StreamBlock):
         with self.mutex:
             self._others.set_power_db(power_db)
 
+    def reset(self) -> None:
+        self._others.reset()
+
     def generate(self, count: int) -> Array:
         return self._others.generate(count)
 

@@ -32,6 +32,9 @@ class packet_deframer(StreamBlock):
     def output_position(self, position: int) -> None:
         return None
 
+    def reset(self) -> None:
+        self._deframer.flush()
+
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
         before = self._deframer.detected
         for packet in self._deframer.process(samples[0]):

@@ -38,12 +38,19 @@ class packet_framer(StreamBlock):
         """Return how many packets have been begun."""
         return self._framer.sent
 
+    def waiting(self) -> int:
+        """Return how many packets are queued."""
+        return self._framer.waiting
+
     def handle_pdu(self, message: Any) -> None:
         try:
             self.send(payload_of(message))
         except ValueError as error:
             self.refused += 1
             self.warn(f"not sent: {error}")
+
+    def reset(self) -> None:
+        self._framer.generate(self._given % 2)  # The new stream must start with a pair.
 
     def generate(self, count: int) -> Array:
         return self._framer.generate(count)[None]

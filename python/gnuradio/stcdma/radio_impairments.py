@@ -31,6 +31,10 @@ class _Front(StreamBlock):
         later = [run[1] for run in self._runs if run[0] > position]
         return min([after + position - before, self._made, *later])
 
+    def reset(self) -> None:
+        self.impairments.reset()
+        self._made, self._runs = 0, [(0, 0)]
+
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
         received, gaps = self.impairments.process(samples)
         rate, self._runs = float(self.impairments.settings.sample_rate), self._runs[-1:]

@@ -14,7 +14,7 @@ from stcdma.arrays import Array
 from stcdma.text import printable
 from stcdma.threads import single_threaded_blas
 
-from .lifetime import anchor
+from .lifetime import anchor, stop_flowgraphs
 
 #: gr.WORK_DONE, which GNU Radio 3.10 cannot convert when Python returns it.
 _WORK_DONE = -1
@@ -86,6 +86,9 @@ class StreamBlock(gr.basic_block):
         """Return the output still held when the input has ended."""
         raise NotImplementedError
 
+    def reset(self) -> None:
+        """Begin a new stream, as the flowgraph has been started again."""
+
     def output_position(self, position: int) -> int | None:
         """Tell where an input tag goes, both counted from the stream's start. None drops it."""
         return position * self._rate[0] // self._rate[1]
@@ -109,6 +112,11 @@ class StreamBlock(gr.basic_block):
         return self._shell.to_basic_block()
 
     def start(self) -> bool:
+        # start() and unlock() both empty GNU Radio's buffers, so what follows is a new stream.
+        if self._taken or self._given:
+            with self.mutex:
+                self.reset()
+                self._pending, self._taken, self._given = np.zeros((0, 0)), 0, 0
         self._finished = False
         self._running.enter_context(single_threaded_blas)
         return True
@@ -136,6 +144,7 @@ class StreamBlock(gr.basic_block):
         except Exception as error:  # Left alone, it would end this thread and hang the graph.
             self.error = error
             gr.logger(self.alias()).error(f"ending the flowgraph\n{traceback.format_exc()}")
+            stop_flowgraphs(self)
             return _WORK_DONE
 
     def _next_output(self, input_items: list[Array], space: int) -> Array:

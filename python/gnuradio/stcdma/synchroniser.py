@@ -64,6 +64,10 @@ class synchroniser(StreamBlock):
     def output_position(self, position: int) -> int:
         return self._chips + self._sync.chips_until(position - self._samples)
 
+    def reset(self) -> None:
+        self._sync.reset()
+        self._chips = self._samples = 0
+
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
         first, *others = np.split(
             samples, sorted({t.position for t in tags if t.name == GAP_TAG}), axis=1

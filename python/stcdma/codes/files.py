@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, text
+from .. import checks, npy, text
 from ..arrays import Array
 from ..limits import MAX_CODE_LENGTH, MIN_CODE_LENGTH
 from ..output import whole_file
@@ -58,9 +58,7 @@ def _check_shape(shape: tuple[int, ...]) -> None:
 
 
 def _npy_rows(data: bytes) -> Any:
-    file, npy = io.BytesIO(data), np.lib.format
-    old = npy.read_magic(file) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+    shape, _, dtype = npy.read_header(io.BytesIO(data))
     if dtype.kind not in "biufc":
         raise ValueError(f"the array must hold numbers, got {dtype}")
     _check_shape(shape)

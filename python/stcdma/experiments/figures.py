@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ..output import whole_file
 from ..text import printable
@@ -55,8 +55,11 @@ def _draw(experiment: Experiment, rows: Sequence[Row], phase: str) -> Figure:
         styles[series] = {"color": colour, "linestyle": "--" if dashed else "-", "marker": marker}
     for axis, panel in zip(axes, panels, strict=True):
         mine = [row for row in rows if row.panel == panel.title]
-        draw = _cases if isinstance(mine[0].x, str) else _curves
-        handles |= draw(axis, panel, mine, styles)
+        if isinstance(mine[0].x, str):
+            handles |= _cases(axis, panel, mine, styles)
+        else:
+            handles |= _curves(axis, panel, mine, styles, _floor(rows))
+            _label(axis, panel, mine, first=not alike or axis in axes[::across])
         axis.set_title(_plain(panel.title))
         axis.grid(alpha=0.3)
     runs = sorted({row.runs for row in rows if row.runs})
@@ -78,41 +81,48 @@ def _draw(experiment: Experiment, rows: Sequence[Row], phase: str) -> Figure:
     return figure
 
 
-def _curves(axis: Any, panel: Panel, rows: Sequence[Row], styles: dict[str, Any]) -> dict[str, Any]:
-    handles, logarithmic = {}, panel.y_scale == "log"
+def _floor(rows: Sequence[Row]) -> float:
+    """Return where to draw a BER of 0 on a logarithmic axis, or 0 if no interval reaches it."""
+    counted = [row for row in rows if row.bits]
+    if all(row.low for row in counted):
+        return 0.0
+    return 0.3 / max(row.bits or 1 for row in counted)
+
+
+def _curves(
+    axis: Any, panel: Panel, rows: Sequence[Row], styles: dict[str, Any], floor: float
+) -> dict[str, Any]:
+    handles = {}
     for series in dict.fromkeys(row.series for row in rows):
         x, value, low, high = np.array(sorted(row[2:6] for row in rows if row.series == series)).T
         style = styles[series] | ({"marker": ""} if len(x) > _MOST_MARKED else {})
-        if logarithmic:  # No errors cannot be drawn on this scale.
-            value, high = (np.where(value > 0, part, np.nan) for part in (value, high))
-            low = np.maximum(low, value / 100)
-        (handles[series],) = axis.plot(x, value, markersize=4, linewidth=1.3, **style)
+        value, low, high = np.maximum([value, low, np.where(value > 0, high, 0)], floor)
         if len(x) == 1:
+            style["marker"] = style["marker"] or "*"
             axis.vlines(x, low, high, color=style["color"])
-        axis.fill_between(x, low, high, color=style["color"], alpha=0.13, linewidth=0)
-    if logarithmic and not any(row.value for row in rows):
-        axis.text(0.5, 0.5, "no errors", transform=axis.transAxes, ha="center")
-        axis.plot([row.x for row in rows], [row.high or 1 for row in rows], alpha=0)
-    axis.set(xscale=panel.x_scale, yscale=panel.y_scale, xlabel=panel.x_label, ylabel=panel.y_label)
+        (handles[series],) = axis.plot(x, value, markersize=4, linewidth=1.3, **style)
+        axis.fill_between(x, low, high, color=style["color"], alpha=0.1, linewidth=0)
+    if floor:
+        axis.axhline(floor, color="0.6", linewidth=0.8, zorder=0)
+        where = ("axes fraction", "data")
+        axis.annotate("no errors", (0.01, floor), (0, -9), where, "offset points", fontsize=7)
+        axis.plot(rows[0].x, floor / 1.5, alpha=0)  # Leaves room for that label.
+    return handles
+
+
+def _label(axis: Any, panel: Panel, rows: Sequence[Row], first: bool) -> None:
+    axis.set(xscale=panel.x_scale, yscale=panel.y_scale, xlabel=panel.x_label)
+    axis.set_ylabel(panel.y_label if first else "")
     xs = sorted({row.x for row in rows})
     if panel.x_scale == "log":
         axis.set_xticks(xs, [f"{x:g}" for x in xs])
-        axis.xaxis.set_minor_formatter(NullFormatter())
+        axis.xaxis.set_minor_locator(NullLocator())
     elif all(float(x).is_integer() for x in xs):
         axis.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 3, 4, 5, 10]))
     for x, label in panel.marks:
         axis.axvline(x, color="0.3", linewidth=0.8, linestyle=":")
-        axis.annotate(
-            label,
-            (x, 0.03),
-            (-2, 0),
-            ("data", "axes fraction"),
-            "offset points",
-            rotation=90,
-            ha="right",
-            fontsize=8,
-        )
-    return handles
+        where, turned = ("data", "axes fraction"), {"rotation": 90, "ha": "right", "va": "top"}
+        axis.annotate(label, (x, 0.9), (-2, 0), where, "offset points", fontsize=8, **turned)
 
 
 def _cases(axis: Any, panel: Panel, rows: Sequence[Row], styles: dict[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -51,17 +52,22 @@ def cluster(points: Sequence[Point], address: str) -> Iterator[Workers]:
     if not address.startswith(("tcp://", "tls://")):
         raise ValueError(f"the scheduler must be tcp://HOST:PORT, got {checks.shown(address)}")
     try:
+        import cloudpickle
         from distributed import Client
     except ImportError:
         raise ValueError(
             "a scheduler needs Dask: install the extra, `pip install 'gr-stcdma[dask]'`, or "
             "`pip install distributed`, here and on each worker"
         ) from None
+    # Dask alone would send a user's class by name, and the workers may not have it.
+    packed = [cloudpickle.dumps(point) for point in points]
     with Client(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
         executor = client.get_executor(pure=False)
         try:
             depth = 4 * max(sum(client.nthreads().values()), 8)
-            yield Workers(lambda index, *rest: executor.submit(trial, points[index], *rest), depth)
+            yield Workers(
+                lambda index, *rest: executor.submit(_unpack_trial, packed[index], *rest), depth
+            )
         finally:
             executor.shutdown(wait=False)
 
@@ -70,6 +76,10 @@ def _now(points: Sequence[Point], index: int, *rest: Any) -> Future[Any]:
     future: Future[Any] = Future()
     future.set_result(trial(points[index], *rest))
     return future
+
+
+def _unpack_trial(point: bytes, *rest: Any) -> Any:
+    return trial(pickle.loads(point), *rest)
 
 
 def _trial(index: int, *rest: Any) -> Any:

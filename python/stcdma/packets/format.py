@@ -1,4 +1,4 @@
-"""The packet format, version 1: sync word, header three times over, payload and its CRC.
+"""The packet format, version 1: sync word, header six times over, payload and its CRC.
 
 It is laid out on the folded stream (see `alamouti`), where the blind quarter turn is the same for
 every symbol. The sync word and the whitening come from the user's first code: users that sent the
@@ -23,7 +23,8 @@ SYNC_SYMBOLS = 64
 _HEADER = struct.Struct(">BBHH")
 _CODED = 0x01
 _CRC_BYTES = 4
-_REPEATS = 3
+#: This makes the header as sturdy as a coded payload, and it needs no decoder.
+_REPEATS = 6
 HEADER_SYMBOLS = 4 * _REPEATS * (_HEADER.size + _CRC_BYTES)
 #: Zeros that bring the K = 7 code back to its first state.
 _TAIL_BITS = 6

@@ -163,7 +163,7 @@ class Receiver:
             self._algorithm = self._kind(self.model, self.settings)
             self._algorithm.start = self._position - count
         soft = self._run(block.observations)
-        # A weak signal that never gave firm lock is left to converge; a restart would only set it back.
+        # A weak signal that never gave firm lock is left to converge; a restart would set it back.
         self._had_lock |= self.locked and self.sinr_db > _FIRM_DB
         lost = not self.locked and (self._had_lock or self._quality.formless)
         self._lost = self._lost + count if lost and not self._kind.recovers else 0

@@ -20,10 +20,12 @@ _CANDIDATES = 3
 _CERTAIN_STRENGTH = 25.0
 #: With less than this share on the weaker transmit antenna, the pairs may be split wrongly.
 _LOPSIDED = 0.1
+#: The other split overrules a confirmed one if it finds this much more on that antenna.
+_CLEARLY = 10
 
 
 class Found(NamedTuple):
-    """A verified alignment. `timing` starts at a pair boundary of the window's wider model."""
+    """A tried alignment. `timing` starts at a pair boundary of the window's wider model."""
 
     timing: Timing
     sinr: float
@@ -31,6 +33,8 @@ class Found(NamedTuple):
     explained: float
     #: The weaker transmit antenna's share of the channel.
     weaker: float
+    #: Whether it gave the wanted user's constellation.
+    confirmed: bool
 
 
 class Acquisition:
@@ -96,19 +100,17 @@ class Acquisition:
     def _best(
         self, chips: Array, timing: Timing, options: list[boundary.Candidate]
     ) -> Found | None:
-        verified = [(f, option) for option in options if (f := self._verify(chips, timing, option))]
-        if not verified:
-            return None
-        best, option = max(verified, key=lambda pair: pair[0].explained)
-        if best.weaker < _LOPSIDED:
+        tried = [(self._verify(chips, timing, option), option) for option in options]
+        best, option = max(tried, key=lambda pair: (pair[0].confirmed, pair[0].explained))
+        if best.confirmed and best.weaker < _LOPSIDED:
             # A boundary one symbol off still receives the stronger antenna, but not the weaker.
             moved = option._replace(offset=option.offset + self._scan_model.length)
             other = self._verify(chips, timing, moved)
-            if other is not None and other.weaker > best.weaker:
-                return other
-        return best
+            if other.weaker > best.weaker * (1 if other.confirmed else _CLEARLY):
+                best = other
+        return best if best.confirmed else None
 
-    def _verify(self, chips: Array, timing: Timing, option: boundary.Candidate) -> Found | None:
+    def _verify(self, chips: Array, timing: Timing, option: boundary.Candidate) -> Found:
         model = self._window.model
         period = model.length * model.tx_antennas
         offset = (option.offset - (model.paths - self._scan_model.paths) // 2) % period
@@ -117,11 +119,14 @@ class Acquisition:
         found, soft = blind_solution(model, model.observe(still))
         # Both ends must show the user: estimates from a signal that has only just begun are poor.
         ends = np.array_split(soft.symbols, 5)[::4]
-        if not (found.ours and all(map(looks_like_qpsk, ends))):
-            return None
+        confirmed = found.ours and all(map(looks_like_qpsk, ends))
         offset = (offset + self._window.best_shift(self._window.profile(found.channel))[0]) % period
         start = timing.start + offset * self._sampler.spacing(timing.clock)
         weaker = weaker_share(model.taps(found.channel))
         return Found(
-            Timing(start, timing.clock, option.carrier), soft.sinr, found.explained, weaker
+            Timing(start, timing.clock, option.carrier),
+            soft.sinr,
+            found.explained,
+            weaker,
+            confirmed,
         )

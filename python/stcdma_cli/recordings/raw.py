@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stcdma import checks
+from stcdma import checks, npy
 from stcdma.limits import MAX_RX_ANTENNAS
 
 from .folders import Directory
@@ -60,15 +60,12 @@ def raw_part(path: Path, sample_type: str) -> Part:
 
 def npy_parts(path: Path) -> list[Part]:
     """Describe a complex array of shape (n,), (antennas, n) or (n, antennas)."""
-    npy = np.lib.format
     with open(path, "rb") as file:
         try:
-            old = npy.read_magic(file) == (1, 0)
-            header = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
-        except Exception as error:  # A damaged header can fail anywhere in Python's parser.
-            raise ValueError(f"{path} is not a valid .npy file ({error})") from None
+            shape, fortran_order, dtype = npy.read_header(file)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
         start = file.tell()
-    shape, fortran_order, dtype = header
     if dtype.kind in "iuf":
         raise real_valued(path, dtype)
     if dtype.kind != "c" or dtype.itemsize > 16:

@@ -1,0 +1,143 @@
+"""`stcdma transmit` and `stcdma receive`, with a radio link between them."""
+
+import json
+
+import numpy as np
+import pytest
+import reference
+import sigmf
+from flowgraphs import run, source
+from gnuradio import blocks, channels, gr
+
+import stcdma
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    stcdma.write_codes("codes", stcdma.code_book(user=40))
+    return tmp_path
+
+
+def transmit(command, folder, size, *options):
+    content = np.random.default_rng(size).bytes(size)
+    (folder / "file").write_bytes(content)
+    assert (
+        command("transmit", "file", "--codes", "codes", "--output", "tx.sigmf-meta", *options)[0]
+        == 0
+    )
+    return content, np.fromfile("tx.sigmf-data", "<c8").reshape(-1, 2).T
+
+
+def receive(command, samples, *options):
+    np.save("rx.npy", samples)
+    return command("receive", "rx.npy", "--codes", "codes", *options)
+
+
+def test_20_kb_arrive_among_five_other_users_at_12_db(command, folder):
+    content, samples = transmit(command, folder, 20000)
+    rng, shaper = np.random.default_rng(0), stcdma.PulseShaper()
+    samples = samples + shaper.process(stcdma.OtherUsers(5).generate(samples.shape[1] // 2))
+    taps = reference.paper_taps(rng, 2).astype("F")
+    top = gr.top_block()
+    for rx in range(2):
+        add = blocks.add_cc()
+        for tx in range(2):
+            samples[tx].tofile(f"sent{tx}")
+            model = channels.channel_model(0, 0.004, 1 - 15e-6, taps[rx, tx].tolist())
+            top.connect(blocks.file_source(8, f"sent{tx}"), model, (add, tx))
+        noise = shaper.gain * stcdma.noise_voltage(12) * reference.gaussian(rng, 300_007)
+        top.connect(source(noise, repeat=True), (add, 2))
+        top.connect(add, blocks.file_sink(8, f"rx{rx}.cfile"))
+    run(top, seconds=120)
+    del top
+    status, output, _ = command(
+        "receive", "rx0.cfile", "rx1.cfile", "--codes", "codes", "--output", "got"
+    )
+    assert (status, (folder / "got").read_bytes()) == (0, content)
+    assert "40 detected, 40 good, 0 bad" in output
+    assert "+0.00800 cycles a chip" in output
+
+
+@pytest.mark.parametrize(
+    ("size", "options"), [(0, []), (1, ["--no-fec"]), (700, ["--samples-per-chip", 4])]
+)
+def test_the_recording_is_valid_sigmf_within_full_scale_and_whole(command, folder, size, options):
+    content, samples = transmit(command, folder, size, *options)
+    recording = sigmf.sigmffile.fromfile("tx.sigmf-meta")
+    recording.validate()
+    np.testing.assert_array_equal(recording.read_samples().T, samples)
+    assert (
+        json.loads((folder / "tx.sigmf-meta").read_text())["global"]["core:datatype"] == "cf32_le"
+    )
+    assert 0.5 < abs(np.ascontiguousarray(samples).view("f")).max() < 1
+    rate = options if size == 700 else []
+    assert command("receive", "tx", "--codes", "codes", "--output", "got", *rate)[0] == 0
+    assert (folder / "got").read_bytes() == content
+
+
+def test_missing_packets_are_named_and_the_rest_is_kept(command, folder):
+    content, samples = transmit(command, folder, 3000, "--no-fec", "--packet-bytes", 500)
+    length = 304 + 4 * 522
+    heard = samples.sum(axis=0)[: 64 * (4608 + 5 * length + 600)]
+    heard[64 * (4608 + length + 900) :][: 64 * 300] = 0
+    status, output, errors = receive(command, heard, "--output", "got")
+    assert status == 1
+    assert "missing packets, counted from 0: 1, 5" in errors
+    assert "4 of 6 packets" in output
+    assert (folder / "got").read_bytes() == content[:500] + bytes(500) + content[1000:2500] + bytes(
+        500
+    )
+
+
+def test_each_cause_of_no_lock_has_its_message(command, folder):
+    samples = transmit(command, folder, 10)[1].sum(axis=0)
+    noise = reference.gaussian(np.random.default_rng(0), 200_000)
+    other = stcdma.PulseShaper().process(stcdma.OtherUsers(2).generate(100_000)).sum(axis=0)
+    for heard, message in [
+        (0 * samples, "only zeros"),
+        (samples[:30000], "at least 1000 symbols"),
+        (noise, "no signal at 2 samples a chip"),
+        (other, "these codes were not found"),
+    ]:
+        status, _, errors = receive(command, heard, "--output", "got")
+        assert (status, message in errors) == (1, True), errors
+        assert not (folder / "got").exists()
+
+
+def test_a_trained_receiver_takes_its_symbols_from_a_file(command, folder):
+    link = reference.downlink(0)
+    stcdma.write_codes("codes", link.codes)
+    link.sent[:200].astype("F").tofile("known.cf32")
+    options = "--aligned", "--algorithm", "trained", "--symbols", "soft"
+    assert "needs --training" in receive(command, link.chips, *options)[2]
+    assert receive(command, link.chips, *options, "--training", "known.cf32")[0] == 0
+    assert np.mean(stcdma.qpsk.bit_errors(np.fromfile("soft", "F"), link.sent)[500:]) < 2e-3
+
+
+def test_an_output_never_replaces_an_input(command, folder):
+    samples = transmit(command, folder, 10)[1]
+    (folder / "link").symlink_to("tx.sigmf-data")
+    for output in ("link", "./codes", "tx.sigmf-meta"):
+        status, _, errors = command("receive", "tx", "--codes", "codes", "--output", output)
+        assert (status, "is an input" in errors) == (2, True)
+    assert command("transmit", "tx.sigmf-data", "--codes", "codes", "--output", "tx")[0] == 2
+    np.testing.assert_array_equal(np.fromfile("tx.sigmf-data", "<c8").reshape(-1, 2).T, samples)
+
+
+def test_a_full_disk_is_a_clear_error_and_leaves_the_old_file(command, folder, monkeypatch):
+    transmit(command, folder, 10)
+    status, _, errors = command("receive", "tx", "--codes", "codes", "--symbols", "/dev/full")
+    assert (status, errors) == (
+        2,
+        "stcdma: error: /dev/full: cannot write: No space left on device\n",
+    )
+
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    monkeypatch.setattr("os.fsync", full)
+    status, _, errors = command("transmit", "codes", "--codes", "codes", "--output", "tx")
+    assert (status, "No space left" in errors) == (2, True)
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
