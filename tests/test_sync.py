@@ -56,9 +56,19 @@ def test_other_shapes_of_link(shape):
 @pytest.mark.parametrize("alive", [0, 1])
 def test_one_transmit_antenna_dead(alive):
     """Where pairs begin cannot then be known, so the live antenna's own sequence is scored."""
-    link = radio.air(alive, count=3000, gains=(1 - alive, alive))
-    soft = receive(link)[1]
+    link = radio.air(alive, count=21000, gains=(1 - alive, alive))
+    sync, soft = receive(link)
+    assert sync.locks == 1
     assert radio.ber(encode(soft, 2)[alive], encode(link.sent, 2)[alive], 2000, tx=1) <= 1e-3
+
+
+@pytest.mark.parametrize("user", range(6))
+def test_each_antenna_cabled_to_its_own_with_no_noise(user):
+    link = reference.downlink(user, 1 + user // 4 * 5, count=2400)
+    link.samples = stcdma.PulseShaper().process(link.transmitted)
+    sync, soft = receive(link)
+    assert sync.locks == 1
+    assert radio.ber(soft, link.sent, 1200) == 0
 
 
 def test_a_faint_antenna_still_settles_the_pairs():

@@ -170,7 +170,9 @@ def rayleigh() -> Experiment:
         label = f"{_antennas(tx, rx)}, closed form"
         formulas += [Row.exact("", label, x, theory.rayleigh_ber(x, tx, rx)) for x in values]
     panels = [Panel("", AXES["ebn0_db"])]
-    return Experiment("rayleigh", "One user, flat Rayleigh fading", panels, points, 1000, formulas)
+    return Experiment(
+        "rayleigh", "One user, a known flat Rayleigh channel", panels, points, 1000, formulas
+    )
 
 
 _GAP_CASES = {

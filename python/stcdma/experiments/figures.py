@@ -64,7 +64,8 @@ def _draw(experiment: Experiment, rows: Sequence[Row], phase: str) -> Figure:
         axis.grid(alpha=0.3)
     runs = sorted({row.runs for row in rows if row.runs})
     method = f"{runs[0]}{f' to {runs[-1]}' * (len(runs) > 1)} runs, 95% confidence intervals"
-    if any(row.bits for row in rows):
+    tracking = any(s.algorithm != "mmse" for point in experiment.points for s in point.systems)
+    if tracking and any(row.bits for row in rows):
         method += ", IDEAL phase tracking" if phase == "ideal" else ", blind phase tracking"
     figure.suptitle(f"{_plain(experiment.title)}\n{method}", fontsize=10)
     # Labels are set afterwards: Matplotlib would drop one that starts with an underscore.

@@ -16,6 +16,8 @@ from .window import PathWindow, weaker_share
 #: Standard deviations at which a line counts. A false one only costs time, as it is verified.
 _CLOCK_STRENGTH, _CARRIER_STRENGTH, _QPSK_STRENGTH = 4.5, 6.0, 13.0
 _CANDIDATES = 3
+#: A constellation that turns slowly can look right at both ends, but not throughout.
+_LEAST_SINR = 2.0
 #: An Alamouti line this strong is no accident, so both transmit antennas are alive.
 _CERTAIN_STRENGTH = 25.0
 #: With less than this share on the weaker transmit antenna, the pairs may be split wrongly.
@@ -119,7 +121,7 @@ class Acquisition:
         found, soft = blind_solution(model, model.observe(still))
         # Both ends must show the user: estimates from a signal that has only just begun are poor.
         ends = np.array_split(soft.symbols, 5)[::4]
-        confirmed = found.ours and all(map(looks_like_qpsk, ends))
+        confirmed = found.ours and soft.sinr > _LEAST_SINR and all(map(looks_like_qpsk, ends))
         offset = (offset + self._window.best_shift(self._window.profile(found.channel))[0]) % period
         start = timing.start + offset * self._sampler.spacing(timing.clock)
         weaker = weaker_share(model.taps(found.channel))

@@ -17,6 +17,8 @@ class Line(NamedTuple):
 
     frequency: float
     strength: float
+    #: The rest of the spectrum's standard deviation, over that of independent columns.
+    spread: float = 1.0
 
 
 def strongest_line(series: Array, highest: float = 0.5) -> Line:
@@ -30,7 +32,9 @@ def strongest_line(series: Array, highest: float = 0.5) -> Line:
     left, top, right = np.sqrt(power[[peak - 1, peak, (peak + 1) % size]])
     offset = np.clip((right - left) / (2 * (2 * top - left - right) + 1e-30), -1, 1)
     columns = series.shape[1]
-    return Line(frequencies[peak] + offset / size, (float(power[peak]) - columns) / columns**0.5)
+    lower, upper = np.quantile(power, [0.25, 0.75])
+    strength, spread = np.array([power[peak] - columns, (upper - lower) / 1.35]) / columns**0.5
+    return Line(frequencies[peak] + offset / size, float(strength), float(spread))
 
 
 def chip_clock(sampled: Sampled, highest: float) -> tuple[Line, float]:
@@ -54,10 +58,14 @@ def alamouti_carrier(chips: Array, length: int) -> Line:
     """
     count = (chips.shape[1] - length - _LAGS) // (2 * length) * (2 * length)
     lags = range(length + 1, length + 1 + max(_LAGS // len(chips), 2))
-    products = np.array([chips[:, :count] * chips[:, lag : lag + count] for lag in lags])
+    # Antennas take turns as partners: over cables, each may hear only one transmit antenna.
+    products = np.array(
+        [chips[:, :count] * np.roll(chips, lag, 0)[:, lag : lag + count] for lag in lags]
+    )
     series = products.reshape(-1, count // (2 * length), 2 * length).transpose(1, 0, 2)
     line = strongest_line(series.reshape(len(series), -1))
-    return line._replace(frequency=line.frequency / (4 * length))
+    # With few users the columns move together, and chance peaks stand higher than they should.
+    return Line(line.frequency / (4 * length), line.strength / max(line.spread, 1))
 
 
 def qpsk_carrier(symbols: Array, length: int) -> Line:

@@ -14,7 +14,7 @@ from ..threads import single_threaded_blas
 from .acquisition import Acquisition, Found
 from .intake import Intake
 from .sampler import Sampler, Timing
-from .tracking import Tracker
+from .tracking import FAINT, Tracker
 from .window import PathWindow
 
 # All of these count blocks of BLOCK_SYMBOLS symbols.
@@ -235,8 +235,10 @@ class Synchroniser:
     def _move(self, tracker: Tracker, found: Found) -> None:
         """Lock to an audit's alignment, from where the old lock has got to, if it is another."""
         old, new = tracker.timing, found.timing
-        pair = self._period * self._sampler.spacing(new.clock)
-        start = new.start + round((old.start - new.start) / pair) * pair
+        # With one transmit antenna dead, a boundary one symbol away is no better than ours.
+        period = self.model.length if found.weaker < FAINT else self._period
+        step = period * self._sampler.spacing(new.clock)
+        start = new.start + round((old.start - new.start) / step) * step
         moved = abs(start - old.start) > self._window.model.paths / 2 * self.pulse.samples_per_chip
         if moved or abs(new.carrier - old.carrier) * tracker.chips > 0.5:
             self._pad(start - old.start)

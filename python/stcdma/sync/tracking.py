@@ -23,7 +23,7 @@ _SLIDE_GAIN, _JUMP_GAIN = 0.03, 0.25
 #: Chips a block. To the receiver this is slow fading.
 _SLIDE_RATE = 1 / 64
 #: A transmit antenna with less of the energy than this is dead, or the pairs are split wrongly.
-_FAINT = 0.03
+FAINT = 0.03
 #: A rise in log scatter that may be a jump in the stream.
 _JOLT = 0.8
 
@@ -116,7 +116,7 @@ class Tracker:
             return None
         self.misses = 0
         taps = self._model.taps(probe.latest_channel())
-        self.lopsided = weaker_share(taps) < _FAINT
+        self.lopsided = weaker_share(taps) < FAINT
         if self._taps.vector is not None:
             # A quarter turn in the decisions turns the transmit antennas' taps in opposite ways.
             turns = np.array([qpsk.TURNS, qpsk.TURNS.conj()])[: taps.shape[1]]

@@ -17,6 +17,8 @@ FLOOR = 3e-5
 PROBES = 8
 #: A signature is the wanted user's if this much of it, once whitened, lies in the span of C.
 _WHITENED_SHARE = 0.6
+#: Or if, unwhitened, this much does of what would not by chance.
+_PLAIN_SHARE = 0.7
 
 
 class Filter(NamedTuple):
@@ -93,6 +95,8 @@ class Fit:
         mixed = cgemv(1 - kappa, self.white, channel, kappa, white)
         weights = ctrsv(self.factor, mixed, lower=1, trans=2, overwrite_x=1)
         echo = kappa * self.leverage + (1 - kappa) * min(self._size / self.count, self.leverage)
+        # The echo is part of the gain. Taking out more would make a constellation from nothing.
+        echo = min(echo, kappa * total + (1 - kappa) * inside)
         ours = inside > _WHITENED_SHARE * total or (identify and self._plainly_ours(correlation))
         return Filter(weights, channel / self.count, echo, ours, inside)
 
@@ -101,5 +105,6 @@ class Fit:
         inside = cgemv(1, self._basis, signature, trans=2)
         by_chance = self._size / len(signature)
         return (
-            cdotc(inside, inside).real > (0.6 + 0.4 * by_chance) * cdotc(signature, signature).real
+            cdotc(inside, inside).real
+            > (_PLAIN_SHARE + (1 - _PLAIN_SHARE) * by_chance) * cdotc(signature, signature).real
         )

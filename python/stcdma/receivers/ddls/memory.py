@@ -14,6 +14,8 @@ _SHORTEST, _LONGEST = 30.0, 3e4
 SHORT, VERY_SHORT = 500.0, 100.0
 #: A rise in log scatter that chance gives in about one block of forty.
 _CHANCE = 0.2
+#: Scatter this small is no surprise, however it changes.
+_HARMLESS = 1e-4
 #: Change in log memory for one standard deviation of trend.
 _STEP = 0.05
 #: The memory may be set this many times past what has been kept, so that chance does not cut it.
@@ -55,7 +57,9 @@ class Memory:
 
     def judge(self, rows: Array, outputs: Array, kept: float, leverage: float) -> None:
         """Steer by the last filter's `outputs` on new `rows`. `kept` symbols are in the fit."""
-        self.surprise = math.log(scatter(outputs) / self._expected) - 2 * leverage
+        self.surprise = (
+            math.log((scatter(outputs) + _HARMLESS) / (self._expected + _HARMLESS)) - 2 * leverage
+        )
         change = -max(self.surprise - _CHANCE, 0)
         if self._movement is not None:
             movement = apply(self._movement, rows)
