@@ -1,5 +1,6 @@
-"""The array type, and the one place where a caller's samples are given their shape."""
+"""The array type, the shaping of a caller's samples, and small helpers for arrays."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -47,3 +48,25 @@ def phasors(cycles: Array) -> Array:
     result = np.empty(angles.shape, np.complex64)
     result.real, result.imag = np.cos(angles), np.sin(angles)
     return result
+
+
+class Scratch:
+    """Working arrays that are used again. The allocator would fetch large ones from the system."""
+
+    def __init__(self) -> None:
+        self._stores: dict[str, Array] = {}
+
+    def __call__(self, name: str, *shape: int) -> Array:
+        """Return a complex64 array with any content, valid until `name` is asked for again."""
+        size = math.prod(shape)
+        if name not in self._stores or len(self._stores[name]) < size:
+            self._stores[name] = np.empty(size, np.complex64)
+        return self._stores[name][:size].reshape(shape)
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from returning each large temporary to the system, only to fault it in again.
+
+    It raises its thresholds to the largest block freed so far, so one untouched block is enough.
+    """
+    np.empty(1 << 24, np.uint8)

@@ -36,6 +36,8 @@ class receiver(HierBlock):
         )
         self.detector = ccm_receiver(codes, paths, rx_antennas, algorithm, report_every=6000)
         self.deframer = packet_deframer(codes)
+        # They take turns. Side by side, passing the GIL to and fro costs more than it gains.
+        self.detector.mutex = self.deframer.mutex = self.synchroniser.mutex
         outputs = int(checks.flag("soft_output", soft_output))
         super().__init__("receiver", int(rx_antennas), outputs)
         connect_antennas(self, int(rx_antennas), self, self.synchroniser, self.detector)

@@ -10,7 +10,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from stcdma.arrays import Array
+from stcdma.arrays import Array, Scratch
 from stcdma.text import printable
 from stcdma.threads import single_threaded_blas
 
@@ -63,6 +63,7 @@ class StreamBlock(gr.basic_block):
         self._pending: Array = np.zeros((0, 0))
         self._taken = self._given = 0
         self._finished = False
+        self._scratch = Scratch()
         self._running = ExitStack()
         self._ports = {port: pmt.intern(port) for port in message_outputs}
         for port in self._ports.values():
@@ -158,10 +159,12 @@ class StreamBlock(gr.basic_block):
             self._finished = True
             return self.finish()
         tags = self._read_tags(len(input_items), count)
-        if len(input_items) == 1:
-            output = self.transform(input_items[0][None, :count], tags)
-        else:
-            output = self.transform(np.array([items[:count] for items in input_items]), tags)
+        samples = input_items[0][None, :count]
+        if len(input_items) > 1:
+            samples = self._scratch("input", len(input_items), count)
+            for row, items in zip(samples, input_items, strict=True):
+                row[:] = items[:count]
+        output = self.transform(samples, tags)
         if tags:
             self._forward(tags)
         self._taken += count

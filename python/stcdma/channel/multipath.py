@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Array, as_streams
+from ..arrays import Array, Scratch, as_streams
 from ..limits import MAX_DELAY
 from .fading import ClarkeFading
 from .profiles import path_shapes
@@ -65,6 +65,7 @@ class MultipathChannel:
             self._shapes = _fixed_taps(taps, links)[:, :, None]
         #: The (transmit antenna, delay) pairs that reach any receive antenna.
         self._used = np.nonzero(self._shapes.any(axis=(0, 2)))
+        self._scratch = Scratch()
         self.doppler = 0.0
         self.reset()
         self.set_doppler(doppler)
@@ -111,9 +112,11 @@ class MultipathChannel:
                 piece[:] = self._filter(sent[:, start : start + batch])
                 if self.noise_voltage:
                     # Drawn sample by sample across antennas, so that cuts do not reorder it.
-                    noise = self._noise.standard_normal((piece.shape[1], 2 * len(piece)), "f")
-                    noise *= self.noise_voltage / math.sqrt(2)
-                    piece += noise.view(np.complex64).T
+                    noise = self._scratch("noise", *piece.T.shape)
+                    parts = self._noise.standard_normal(dtype="f", out=noise.view(np.float32))
+                    parts *= self.noise_voltage / math.sqrt(2)
+                    for row, column in zip(piece, noise.T, strict=True):
+                        row += column
         return received
 
     def _taps_at(self, positions: Array) -> Array:
@@ -127,26 +130,28 @@ class MultipathChannel:
         count, size, reach = sent.shape[1], self._segment, self._history.shape[1]
         first, skip = divmod(self._position, size)
         segments = -(-(skip + count) // size)
-        padded = np.zeros((self.tx_antennas, reach + segments * size), np.complex64)
+        padded = self._scratch("padded", self.tx_antennas, reach + segments * size)
+        padded[:, :skip] = padded[:, skip + reach + count :] = 0
         padded[:, skip : skip + reach] = self._history
         padded[:, skip + reach : skip + reach + count] = sent
         self._history = padded[:, skip + count : skip + count + reach].copy()
         self._position += count
 
-        delayed = np.empty((segments, len(self._used[0]), size), np.complex64)
+        delayed = self._scratch("delayed", segments, len(self._used[0]), size)
         for row, (antenna, delay) in enumerate(zip(*self._used, strict=True)):
             delayed[:, row] = padded[antenna, reach - delay :][: segments * size].reshape(-1, size)
         knots = np.arange(first, first + segments + 1) if self.doppler else np.zeros(1)
         taps = self._taps_at(knots * size)[:, :, self._used[0], self._used[1]]
         taps = np.ascontiguousarray(taps, np.complex64)
         if self.doppler:
-            both = np.concatenate([taps[:-1], np.diff(taps, axis=0)], axis=1) @ delayed
-            received, change = np.split(both, 2, axis=1)
+            taps = np.concatenate([taps[:-1], np.diff(taps, axis=0)], axis=1)
+        rows = self._scratch("rows", taps.shape[1], segments, size)
+        np.matmul(taps, delayed, out=rows.transpose(1, 0, 2))
+        received, change = rows[: self.rx_antennas], rows[self.rx_antennas :]
+        if self.doppler:
             change.view(np.float32)[:] *= np.repeat(np.arange(size, dtype=np.float32) / size, 2)
             received += change
-        else:
-            received = taps @ delayed
-        return received.transpose(1, 0, 2).reshape(self.rx_antennas, -1)[:, skip : skip + count]
+        return received.reshape(self.rx_antennas, -1)[:, skip : skip + count]
 
 
 def _fixed_taps(taps: Any, links: tuple[int, int]) -> Array:

@@ -23,7 +23,7 @@ class Line(NamedTuple):
 
 def strongest_line(series: Array, highest: float = 0.5) -> Line:
     """Find the frequency that the columns of (steps, n) share, each with a phase of its own."""
-    size = fft.next_fast_len(4 * len(series))
+    size = fft.next_fast_len(max(2 * len(series), 256))
     series = series / (np.linalg.norm(series, axis=0) + np.float32(1e-30))
     spectra = fft.fft(np.ascontiguousarray(series.T), size)
     power = (spectra.real**2 + spectra.imag**2).sum(axis=0)

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..arrays import Array, phasors
+from ..arrays import Array, Scratch, phasors
 from ..pulse import REACH, Pulse
 
 #: Chips in one transform. Timing is constant within it, an error of -45 dB at 20 ppm.
@@ -47,8 +46,11 @@ class Sampler:
         self.before, self.after = (REACH + 1) * step, _SEGMENT // 4 * step
         self._edge = int(_SEGMENT * pulse.rolloff / 2) // _SUB_BANDS * _SUB_BANDS
         self._half = _SEGMENT // 2 + self._edge
-        self._bins = np.arange(-self._half, self._half)
-        self._response = pulse.spectrum(self._bins / _SEGMENT).astype(np.float32)
+        bins = np.arange(-self._half, self._half)
+        self._response = pulse.spectrum(bins / _SEGMENT).astype(np.complex64)
+        #: Each bin's cycles for one sample of delay.
+        self._delay = (bins / self._size).astype(np.float32)
+        self._times, self._scratch = np.arange(self._size, dtype=float), Scratch()
 
     def spacing(self, clock: float) -> float:
         """Return the samples from one chip to the next."""
@@ -63,20 +65,27 @@ class Sampler:
         exact, hop = self._starts(timing, count)
         starts, half, edge = exact.astype(int), self._half, self._edge
         per_sample = timing.carrier / self.spacing(timing.clock)
-        segments = sliding_window_view(samples, self._size, axis=1)[:, starts]
-        segments *= phasors(-per_sample * np.arange(self._size))
+        segments = self._scratch("segments", len(samples), len(starts), self._size)
+        for index, start in enumerate(starts.tolist()):
+            segments[:, index] = samples[:, start : start + self._size]
+        if per_sample:
+            segments *= phasors(-per_sample * self._times)
         spectra = fft.fft(segments, overwrite_x=True)
-        band = np.concatenate([spectra[..., -half:], spectra[..., :half]], axis=-1)
-        turns = np.outer((exact - starts) / self._size, self._bins)
-        turns -= (timing.phase + per_sample * (starts - timing.start))[:, None]
-        band *= phasors(turns) * self._response
+        turns = np.outer((exact - starts).astype(np.float32), self._delay)
+        turns -= ((timing.phase + per_sample * (starts - timing.start)) % 1).astype("f")[:, None]
+        gains = phasors(turns) * self._response
+        band = self._scratch("band", len(samples), *gains.shape)
+        np.multiply(spectra[..., -half:], gains[:, :half], out=band[..., :half])
+        np.multiply(spectra[..., :half], gains[:, half:], out=band[..., half:])
 
         lower, upper = band[..., : 2 * edge], band[..., _SEGMENT:]
         lines = (upper * lower.conj()).reshape(len(band), len(starts), _SUB_BANDS, -1).sum(axis=-1)
         lower += upper
         # The folded band, rolled so that frequency 0 comes first.
-        folded = np.concatenate([band[..., half:_SEGMENT], band[..., :half]], axis=-1)
-        chips = fft.ifft(folded, overwrite_x=True)[..., REACH : REACH + hop].reshape(len(band), -1)
+        folded = self._scratch("folded", len(samples), len(starts), _SEGMENT)
+        np.concatenate([band[..., half:_SEGMENT], band[..., :half]], axis=-1, out=folded)
+        chips = fft.ifft(folded, overwrite_x=True)[..., REACH : REACH + hop]
+        chips = chips.copy().reshape(len(band), -1)
         return Sampled(
             np.ascontiguousarray(chips[:, :count]),
             lines.transpose(1, 0, 2).reshape(len(starts), -1),

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Array, as_streams
+from ..arrays import Array, as_streams, keep_freed_memory
 from ..frontend import BLOCK_SYMBOLS
 from ..limits import MAX_SYNC_CODE_LENGTH
 from ..pulse import Pulse
@@ -22,7 +22,7 @@ from .window import PathWindow
 _SEARCHED = 8
 #: Waits after attempts in a row that hear a chip clock and fail. The last repeats: it is long
 #: enough to keep up with the stream, and short enough to lock within 4000 symbols.
-_WAITS = (4, 4, 8, 12, 22)
+_WAITS = (4, 4, 8, 12, 24)
 #: So many attempts in a row are thorough, and after them one in twice as many.
 _THOROUGH = 3
 #: The wait when no chip clock was heard, which is cheap to find out.
@@ -74,6 +74,7 @@ class Synchroniser:
         self._chunk = BLOCK_SYMBOLS * model.length * self.pulse.samples_per_chip
         self._searched = _SEARCHED * self._chunk + self._sampler.before + self._sampler.after
         self._period = model.length * model.tx_antennas
+        keep_freed_memory()
         self.reset()
 
     def reset(self) -> None:
