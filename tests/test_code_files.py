@@ -73,11 +73,14 @@ def test_npy_and_mat(tmp_path, array):
         ("1 -1 2 1\n", "got 2.0 in row 1, chip 3"),
         ("1 -1 0 1\n", "both -1 and 0"),
         ("1 -1 l 1 1\n1 1 1 -1 1\n", "line 1 .* got 'l'"),
+        ("#N/A,1,-1,1,1\n1,1,1,-1,1\n", "line 1 .* got '#N/A'"),
+        ("1,(1),1,1\n", "alone in brackets"),
+        ("1,,-1,1,1\n", "no empty cell"),
         ("1 1 1 1\n" * 3, "1 or 2 rows"),
         ("1 " * 1025, "between 4 and 1024, got 1025"),
         ("1 " * 600_000, "at most 1048576 bytes"),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_each_fault_has_its_message(path, content, message):
     path.write_text(content)

@@ -93,6 +93,15 @@ def test_slow_fading_is_followed_however_long_the_stream():
     )
 
 
+@pytest.mark.parametrize("gain", [0.4, 2.5])
+def test_a_small_step_in_gain_leaves_the_output_on_the_unit_grid(gain):
+    link = reference.downlink(2, count=9000)
+    link.chips[:, 32 * 8000 :] *= gain
+    soft = blind(link)
+    assert np.mean(abs(soft[8300:].view("f"))) == pytest.approx(np.sqrt(0.5), rel=0.05)
+    assert reference.ber(soft, link.sent) < 1e-3
+
+
 def test_the_filter_equals_a_direct_solve():
     rng = np.random.default_rng(0)
     constraint, sent = reference.gaussian(rng, (20, 4)), reference.symbols(rng, 300)

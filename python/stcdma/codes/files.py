@@ -18,6 +18,10 @@ from .signs import as_signs
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-"))
 _PUNCTUATION = str.maketrans(dict.fromkeys("\"'[](){}\u201c\u201d\ufeff\u200b", " "))
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+#: A spreadsheet's error value is no comment: taking it for one would drop an antenna.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//")
+#: A gap between values, or an accountant's minus.
+_UNCLEAR = re.compile(r"\d\s*([,;])\s*\1[,;\s]*[-+\d]|\(\s*[\d.,]{1,4}\s*\)")
 _BIT_STRING = re.compile(f"[01]{{{MIN_CODE_LENGTH},}}")
 
 
@@ -107,13 +111,19 @@ def _fields(line: str) -> list[str]:
 def _text_rows(content: str) -> list[list[float]]:
     rows: list[list[float]] = []
     for number, line in enumerate(content.split("\n"), 1):
-        fields = _fields(re.split("#|%|//", line)[0])
+        line = _COMMENT.split(line)[0]
+        fields = _fields(line)
         if not fields:
             continue
         if all(re.fullmatch("[01]+", field) for field in fields) and _BIT_STRING.match(fields[0]):
             fields = list("".join(fields))
         words = [field for field in fields if not _NUMBER.fullmatch(field)]
         if not words:
+            if unclear := _UNCLEAR.search(line):
+                raise ValueError(
+                    f"line {number} must have no empty cell, and no number alone in brackets, "
+                    f"got {checks.shown(unclear[0])}"
+                )
             values = [float(field) for field in fields]
             if rows or not _counts_up(values):
                 rows.append(values)

@@ -44,6 +44,8 @@ def _parse(content: str) -> dict[str, Any]:
 
 
 def _experiment(path: Path, content: dict[str, Any]) -> Experiment:
+    if not content:
+        raise ValueError("the file must set at least one key, and it is empty")
     _table("the file", content, ["title", "runs", "scenario", "sweep", "receivers"])
     fields = _table(
         "[scenario]", content.get("scenario", {}), [f.name for f in dataclasses.fields(Scenario)]

@@ -29,6 +29,8 @@ _LEAST_DEPARTURE = 1 / 30
 _LONGEST_REST = 14
 #: A rise in log scatter that ends a rest, and doubles the rounds of decisions.
 _SURPRISED = 0.3
+#: A change in power that ends a rest.
+_LEVEL_STEP = 1.25
 
 
 class Ddls(Algorithm):
@@ -113,7 +115,11 @@ class Ddls(Algorithm):
             memory.shorten()
         rest = min(memory.symbols, self._kept) / (self.rest_after * new.shape[1]) - 1
         calm = memory.surprise < _SURPRISED and self._steps > _LONG_SEARCH and not self._searches
-        return calm and self._rested < min(2 * rest, _LONGEST_REST)
+        if not calm or self._rested >= min(2 * rest, _LONGEST_REST):
+            return False
+        # Scatter does not show a step in gain, which would take the output off the unit grid.
+        expected = len(outputs) * self.held.gain**2 * (1 + 1 / self.held.sinr)
+        return bool(1 / _LEVEL_STEP < cdotc(outputs, outputs).real / expected < _LEVEL_STEP)
 
     def _rest(self, outputs: Array) -> Array:
         ready = self.held
