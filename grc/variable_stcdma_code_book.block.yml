@@ -32,13 +32,13 @@ parameters:
   default: ''
   hide: ${ 'none' if family == 'file' else 'all' }
 
-value: ${ stcdma.code_book(family, length, user, tx_antennas, path) }
+value: ${ stcdma.code_book(family, length, user, tx_antennas, path if family == 'file' else '') }
 
 templates:
   imports: from gnuradio import stcdma
   var_make: >-
     self.${id} = ${id} = stcdma.code_book(family=${family}, length=${length}, user=${user},
-    tx_antennas=${tx_antennas}, path=${path})
+    tx_antennas=${tx_antennas}, path=${ path if family() == 'file' else "''" })
 
 documentation: |-
   One user's spreading codes, as a variable. Give its ID to the Codes parameter of other blocks.

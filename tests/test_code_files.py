@@ -107,3 +107,16 @@ def test_any_bytes_give_codes_or_a_message(path, start, rest):
     except ValueError as error:
         outcome = str(error).startswith(str(path))
     assert outcome
+
+
+def test_a_path_is_never_ignored():
+    with pytest.raises(ValueError, match="family must be 'file' when there is a path"):
+        stcdma.code_book(path="mine.txt")
+
+
+def test_a_read_only_file_is_not_replaced(path, monkeypatch):
+    path.write_text("precious")
+    monkeypatch.setattr("os.access", lambda *_: False)  # Root may write anything.
+    with pytest.raises(PermissionError, match="read-only"):
+        stcdma.write_codes(path, CODES)
+    assert path.read_text() == "precious"

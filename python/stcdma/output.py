@@ -1,5 +1,6 @@
 """Output files that appear whole or not at all."""
 
+import errno
 import os
 import secrets
 import stat
@@ -25,8 +26,8 @@ def check_writable(path: Path) -> None:
     if path.is_dir():
         raise ValueError(f"an output must be a file, got the folder {path}")
     folder = path.resolve().parent
-    if not path.exists() and not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise ValueError(f"cannot write {path}: its folder is missing or read-only")
+    if not os.access(path if path.exists() else folder, os.W_OK):
+        raise ValueError(f"cannot write {path}: it is read-only, or its folder is, or is missing")
 
 
 @contextmanager
@@ -38,6 +39,8 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     direct = os.path.exists(path) and not os.path.isfile(path)
     target = Path(path) if direct else Path(path).resolve()
     draft = target if direct else target.with_name(f".stcdma-{secrets.token_hex(6)}.part")
+    if target.exists() and not os.access(target, os.W_OK):  # A rename would ignore that.
+        raise PermissionError(errno.EACCES, "cannot write: it is read-only", str(path))
     try:
         with open(draft, "wb" if direct else "x+b") as file:
             yield file

@@ -2,8 +2,10 @@
 
 import importlib
 import sys
+import sysconfig
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from stcdma.text import printable
@@ -30,14 +32,24 @@ def table(rows: Sequence[Sequence[str]]) -> None:
         say("  ".join(cell.ljust(n) for cell, n in zip(row, widths, strict=True)).rstrip())
 
 
-def need(module: str, package: str = "") -> Any:
+def how_to_install(package: str) -> str:
+    """Return a command that installs a package for this Python."""
+    managed = Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists()
+    if not managed or sys.prefix != sys.base_prefix:
+        return f"{sys.executable} -m pip install {package}"
+    if package == "sigmf":  # Distributions lack it, and their pip refuses to install without this.
+        return f"{sys.executable} -m pip install --user --break-system-packages {package}"
+    return f"sudo apt install python3-{package}"
+
+
+def need(package: str) -> Any:
     """Import a library that a CMake install does not bring, or say how to get it."""
     try:
-        return importlib.import_module(module)
+        return importlib.import_module(package)
     except ImportError as error:
         raise CommandError(
-            f"this needs the Python package {package or module} ({error}). Install it with "
-            f"`{sys.executable} -m pip install {package or module}`, or use scripts/setup"
+            f"this needs the Python package {package} ({error}). Install it with "
+            f"`{how_to_install(package)}`, or use scripts/setup"
         ) from None
 
 

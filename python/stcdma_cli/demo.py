@@ -67,7 +67,9 @@ def _window(example: str) -> None:
         command = [python, str(grcc), "-o", folder, str(source)]
         compiled = subprocess.run(command, env=environment, capture_output=True, text=True)
         if compiled.returncode:
-            raise CommandError(f"grcc failed: {(compiled.stdout + compiled.stderr)[-500:]}")
+            raise CommandError(
+                f"grcc failed: {' '.join((compiled.stdout + compiled.stderr).split())[-500:]}"
+            )
         installation.run_window([python, f"{folder}/{example}.py"], environment)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from . import installation
-from .console import CommandError, say
+from .console import CommandError, how_to_install, say
 
 OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
 _GET_GNURADIO = "sudo apt install gnuradio, or conda install -c conda-forge gnuradio"
@@ -54,9 +54,7 @@ def examine(ours: dict[str, Any], theirs: dict[str, Any] | None) -> Iterator[Fin
     yield _blas(ours)
     for name, loss in _OPTIONAL.items():
         if not ours[name]:
-            yield Finding(
-                NOTE, f"{name} is missing, so {loss}", f"{ours['python']} -m pip install {name}"
-            )
+            yield Finding(NOTE, f"{name} is missing, so {loss}", how_to_install(name))
     if theirs is None:
         yield Finding(PROBLEM, "Companion was not found, or its Python does not run", _GET_GNURADIO)
     else:
@@ -79,7 +77,7 @@ def _gnuradio(ours: dict[str, Any], theirs: dict[str, Any] | None) -> Finding:
             return Finding(
                 PROBLEM,
                 f"{text}, but not our blocks: {ours['blocks_error']}",
-                "install gr-stcdma again",
+                f"stcdma register, or add {installation.PACKAGES} to PYTHONPATH",
             )
         return Finding(OK, f"{text} and our blocks")
     fix = _GET_GNURADIO

@@ -23,4 +23,4 @@ def run(arguments: argparse.Namespace) -> None:
                 file.write(content)
         elif not target.is_file() or target.read_bytes() != content:
             complain("warning", f"{target} differs from ours, and is left as it is")
-    say(f"{len(sources)} examples are in {arguments.folder}. Open one with `stcdma grc FILE`.")
+    say(f"{len(sources)} examples are in {arguments.folder.resolve()}")

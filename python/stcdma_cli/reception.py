@@ -76,13 +76,15 @@ class Reception:
         recording, sync = self._recording, self._sync
         rows = [("Recording", f"{recording.antennas} x {recording.samples} samples")]
         if sync:
-            carrier = f"{sync.carrier_offset:+.5f} cycles a chip"
+            carrier = f"{round(sync.carrier_offset, 5) + 0:+.5f} cycles a chip"
             if recording.sample_rate:
-                carrier += f" ({sync.carrier_offset * recording.sample_rate / self._step:+.0f} Hz)"
+                carrier += (
+                    f" ({round(sync.carrier_offset * recording.sample_rate / self._step):+d} Hz)"
+                )
             rows += [
                 ("Locks", str(sync.locks)),
                 ("Carrier offset", carrier),
-                ("Clock offset", f"{sync.clock_ppm:+.1f} ppm"),
+                ("Clock offset", f"{round(sync.clock_ppm, 1) + 0:+.1f} ppm"),
             ]
         sinr_db = self._sinr_sum / self._in_lock if self._in_lock else self._receiver.sinr_db
         return [
@@ -113,8 +115,8 @@ class Reception:
             )
         return (
             "no lock: there is a signal, but these codes were not found in it. "
-            "Check the code file, --max-carrier-offset, --paths, and that the signal is neither "
-            "clipped nor too weak"
+            "Check the code file, --samples-per-chip, --max-carrier-offset and --paths, and that "
+            "the signal is neither clipped nor too weak"
         )
 
     def _counted(self, soft: Array) -> Array:

@@ -17,7 +17,7 @@ from stcdma.experiments.rivals import STYLES
 from stcdma.output import check_distinct
 from stcdma.receivers import ALGORITHMS
 
-from .console import CommandError, need, progress, say, table
+from .console import CommandError, complain, need, progress, say, table
 
 #: Past this many rows, only the files have them.
 _MOST_PRINTED = 40
@@ -75,6 +75,9 @@ def run(arguments: argparse.Namespace) -> None:
                 arguments.scheduler,
                 advance,
             )
+        except KeyboardInterrupt:
+            complain("note", "finished runs are kept, and the same command goes on from them")
+            raise
         except BrokenExecutor:
             raise CommandError("a worker died; run the same command to go on") from None
     if len(rows) <= _MOST_PRINTED:

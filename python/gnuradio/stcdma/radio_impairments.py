@@ -98,7 +98,9 @@ class radio_impairments(HierBlock):
             self.connect((self, port), clock, (self._front, port), (self, port))
 
     def configure(self, **settings: Any) -> None:
-        """Change any of ImpairmentSettings while running."""
+        """Change any of ImpairmentSettings, or `clock_ppm`, while running."""
+        if "clock_ppm" in settings:
+            self.set_clock_ppm(settings.pop("clock_ppm"))
         with self._front.mutex:
             self._front.impairments.configure(**settings)
 

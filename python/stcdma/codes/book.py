@@ -40,6 +40,8 @@ def code_book(
         if not path:
             raise ValueError("path must name a code file when family is 'file', got ''")
         return read_codes(path)
+    if path:
+        raise ValueError(f"family must be 'file' when there is a path, got {checks.shown(family)}")
     last = user_count(family, length, tx_antennas) - 1
     user = checks.whole("user", user, 0, last, f"the last {family} user at length {length}")
     rows = range(user * int(tx_antennas), (user + 1) * int(tx_antennas))

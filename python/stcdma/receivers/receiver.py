@@ -92,6 +92,9 @@ class Receiver:
     def configure(self, **settings: Any) -> None:
         """Change the algorithm's settings while streaming."""
         owner = f"the {self._kind.__name__.lower()} receiver"
+        takers = [name for name in ALGORITHMS if set(settings) <= set(setting_names(name))]
+        if takers and not set(settings) <= set(setting_names(self._kind)):
+            owner = f"unlike algorithm={takers[0]!r}, {owner}"
         self.settings = checks.settings(self.settings, owner, settings)
 
     def use_channel(self, taps: ArrayLike, ahead: int = 0) -> None:

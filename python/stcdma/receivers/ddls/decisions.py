@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import cdotc, cgemv, sasum, sdot
+from scipy.linalg.blas import cdotc, cgemv, sdot
 
 from ... import qpsk
 from ...arrays import Array
@@ -47,7 +47,9 @@ def soften(outputs: Array, sinr: float, rounds: int = 2) -> Soft:
 def scatter(outputs: Array) -> float:
     """Return the power about the nearest points over the points' own: 1 / SINR, if it is high."""
     parts = outputs.view(np.float32)
-    return max(sdot(parts, parts) * len(parts) / (sasum(parts) ** 2 + 1e-30) - 1, 1e-6)
+    # Not BLAS's asum, whose rounding depends on where the array lies in memory.
+    total = float(np.add.reduce(abs(parts)))
+    return max(sdot(parts, parts) * len(parts) / (total**2 + 1e-30) - 1, 1e-6)
 
 
 def apply(weights: Array, rows: Array) -> Array:
