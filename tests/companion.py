@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 from gnuradio import gr
@@ -34,6 +35,7 @@ def environment(home):
     return {**os.environ, **{name: str(path) for name, path in paths.items()}}
 
 
+@cache
 def load_platform():
     os.environ["GRC_BLOCKS_PATH"] = str(ROOT / "grc")
     version = (gr.major_version(), gr.api_version(), gr.minor_version())

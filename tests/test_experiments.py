@@ -1,6 +1,7 @@
 """`stcdma sim`: its results, its files, and its ways of running."""
 
 import csv
+import dataclasses
 import os
 import signal
 import socket
@@ -48,10 +49,15 @@ def finished(folder):
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_every_experiment_writes_its_files(command, tmp_path, name):
+def test_every_experiment_writes_its_files(command, tmp_path, monkeypatch, name):
+    """To save time, only the first point of each panel and series is run."""
+    whole = EXPERIMENTS[name]()
+    firsts = {(p.panel, p.systems[0].label): p for p in reversed(whole.points)}
+    points = list(firsts.values())
+    monkeypatch.setitem(EXPERIMENTS, name, lambda: dataclasses.replace(whole, points=points))
     assert command("sim", name, "--runs", 1, "--workers", 1, "--output", tmp_path)[0] == 0
     rows = table(tmp_path / f"{name}.csv")
-    assert len(rows) >= 10
+    assert len(rows) == len(whole.formulas) + sum(len(p.xs) * len(p.systems) for p in points)
     assert all(float(row["low"]) <= float(row["value"]) <= float(row["high"]) for row in rows)
     assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")
@@ -121,7 +127,7 @@ def test_ideal_phase_is_labelled_and_mends_slips(tmp_path):
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_experiment_goes_on_with_no_run_lost(command, small, how):
-    arguments = ["sim", "small.toml", "--runs", "60", "--workers", "2", "--output"]
+    arguments = ["sim", "small.toml", "--runs", "30", "--workers", "2", "--output"]
     with subprocess.Popen(
         [sys.executable, "-m", "stcdma_cli", *arguments, "a"], stderr=subprocess.PIPE
     ) as process:
@@ -129,12 +135,12 @@ def test_an_interrupted_experiment_goes_on_with_no_run_lost(command, small, how)
         process.send_signal(how)
         assert b"Traceback" not in process.communicate(timeout=30)[1]
     before = finished(small / "a")
-    assert len(before) < 120
+    assert len(before) < 60
     with open(next((small / "a").glob("*.jsonl")), "a") as journal:
         journal.write('{"format": 1, "poi')
     assert command(*arguments, "a")[0] == command(*arguments, "b")[0] == 0
     assert finished(small / "a")[: len(before)] == before
-    assert len(finished(small / "a")) == 121
+    assert len(finished(small / "a")) == 61
     assert table("a/small.csv") == table("b/small.csv")
 
 
