@@ -15,7 +15,11 @@ inputs:
 - {id: pdus, domain: message, optional: true}
 
 outputs:
-- {label: tx, domain: stream, dtype: complex, multiplicity: '${ stcdma.Spreader(codes).tx_antennas }'}
+- label: tx
+  domain: stream
+  dtype: complex
+  # Companion counts a new block's ports before it has imported stcdma.
+  multiplicity: ${ min(len(codes), 2) if hasattr(codes[0], "__len__") else 1 }
 
 asserts:
 - ${ stcdma.valid_codes(codes) }

@@ -45,7 +45,6 @@ def place():
         for key, value in {"id": "placed", **parameters}.items():
             block.params[key].set_value(value)
         graph.rewrite()
-        graph.rewrite()
         graph.validate()
         return block
 
@@ -168,7 +167,6 @@ def test_the_manuals_link_from_an_empty_canvas_runs(tmp_path):
     for number, block in enumerate(placed):
         block.params["id"].set_value(f"block_{number}")
     placed[2].params["rx_antennas"].set_value("2")
-    graph.rewrite()
     graph.rewrite()
     for first, second in pairwise(placed):
         for source, sink in zip(first.active_sources, second.active_sinks, strict=False):
