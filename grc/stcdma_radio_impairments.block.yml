@@ -24,6 +24,11 @@ parameters:
 - {id: tag_drops, label: Tag drops, dtype: bool, default: 'True', hide: part}
 - {id: center_freq, label: Tagged frequency (Hz), dtype: real, default: '2.45e9', hide: part}
 - {id: seed, label: Seed, dtype: int, default: '0', hide: part}
+- {id: low_pass, label: Low-pass (Hz), dtype: real, default: '0', hide: part}
+- {id: dc_blocker, label: DC blocker (samples), dtype: int, default: '0', hide: part}
+- {id: skew, label: Skew (samples), dtype: int, default: '0', hide: part}
+- {id: carrier_step, label: Carrier step (Hz), dtype: real, default: '0', hide: part}
+- {id: step_every, label: Step every (s), dtype: real, default: '0.1', hide: part}
 
 inputs:
 - {label: in, domain: stream, dtype: complex, multiplicity: '${ antennas }'}
@@ -41,6 +46,11 @@ asserts:
 - ${ abs(iq_phase_deg) <= 45 }
 - ${ 0 <= bits <= 24 }
 - ${ min(drop_every, drop_length, center_freq, seed) >= 0 }
+- ${ 0 <= low_pass <= sample_rate / 2 }
+- ${ dc_blocker == 0 or 2 <= dc_blocker <= 1024 }
+- ${ abs(skew) <= 4096 }
+- ${ abs(carrier_step) <= sample_rate / 2 }
+- ${ step_every * sample_rate >= 1 }
 
 templates:
   imports: from gnuradio import stcdma
@@ -60,7 +70,12 @@ templates:
         drop_length=${drop_length},
         tag_drops=${tag_drops},
         center_freq=${center_freq},
-        seed=${seed})
+        seed=${seed},
+        low_pass=${low_pass},
+        dc_blocker=${dc_blocker},
+        skew=${skew},
+        carrier_step=${carrier_step},
+        step_every=${step_every})
   callbacks:
   - set_carrier_offset(${carrier_offset})
   - set_clock_ppm(${clock_ppm})
@@ -72,13 +87,18 @@ templates:
   - configure(bits=${bits})
   - configure(drop_every=${drop_every})
   - configure(drop_length=${drop_length})
+  - configure(low_pass=${low_pass})
+  - configure(dc_blocker=${dc_blocker})
+  - configure(skew=${skew})
+  - configure(carrier_step=${carrier_step})
+  - configure(step_every=${step_every})
 
 documentation: |-
   What a pair of radios does to a signal. All antennas share one oscillator and one clock, as on one USRP.
 
   Input, Output: samples, one port an antenna. The first has the tags rx_time, rx_rate and rx_freq, as from a USRP.
 
-  Parameters (those from Carrier offset to Drop length may change while running):
+  Parameters (all but Antennas, Sample rate, the tags and Seed may change while running):
     Antennas: 1 to 4.
     Sample rate: turns Hz into cycles a sample.
     Carrier offset, Carrier drift: two B210s differ by up to 10 kHz at 2.4 GHz.
@@ -91,5 +111,9 @@ documentation: |-
     Tag drops: tag each drop, like an overflow. Without it a drop is unannounced, like a transmit underflow.
     Tagged frequency: the value of rx_freq.
     Seed: settles the phase noise.
+    Low-pass: where the receiver's filter is 6 dB down. 0 has none.
+    DC blocker: the length of a DC Blocker in its long form, after the converter. 0 has none.
+    Skew: how much later each antenna is than the one before.
+    Carrier step, Step every: the carrier goes up and down in turn, as a compensated crystal's does.
 
 file_format: 1

@@ -28,6 +28,7 @@ parameters:
   hide: part
 - {id: max_clock_ppm, label: Clock range (ppm), dtype: real, default: '50', hide: part}
 - {id: soft_output, label: Soft output, dtype: bool, default: 'False', hide: part}
+- {id: sample_rate, label: Sample rate (Hz), dtype: real, default: '0', hide: part}
 
 inputs:
 - {label: rx, domain: stream, dtype: complex, multiplicity: '${ rx_antennas }'}
@@ -41,6 +42,7 @@ outputs:
 - {id: clock, domain: message, optional: true}
 - {id: channel, domain: message, optional: true}
 - {id: counts, domain: message, optional: true}
+- {id: diagnosis, domain: message, optional: true}
 
 asserts:
 - ${ stcdma.valid_codes(codes) }
@@ -52,6 +54,7 @@ asserts:
 - ${ 0.1 <= rolloff <= 1 }
 - ${ 0 <= max_carrier_offset <= 0.1 }
 - ${ 0 <= max_clock_ppm <= 200 }
+- ${ sample_rate >= 0 }
 - ${ algorithm in stcdma.ALGORITHMS }
 
 templates:
@@ -66,22 +69,24 @@ templates:
         algorithm=${algorithm},
         max_carrier_offset=${max_carrier_offset},
         max_clock_ppm=${max_clock_ppm},
-        soft_output=${soft_output})
+        soft_output=${soft_output},
+        sample_rate=${sample_rate})
 
 documentation: |-
-  A whole receiver: Synchroniser, Blind STBC-CCM Receiver and Packet Deframer. It knows only its own codes.
+  A whole receiver: it synchronises, detects and unpacks. It knows only its own codes.
 
-  Input: a radio's samples at any scale, one port an antenna.
+  Input: a radio's samples at any scale, one port an antenna. Where rx_time tags show that samples were lost, the lock is carried across the gap.
   Output: soft symbols, if asked for.
-  Messages: "pdus", the good packets; "lock", "sinr" (dB), "carrier" (cycles a chip), "clock" (ppm) and "counts", as pairs; "channel" as a PDU.
+  Messages: "pdus", the good packets; "lock", "sinr" (dB), "carrier" (cycles a chip), "clock" (ppm) and "counts", as pairs; "channel" as a PDU; "diagnosis", a line of text for a Text Sink that says why there is no lock.
 
   Parameters:
     Codes: the wanted user's, at most 256 chips long.
     Paths: the longest channel to allow for.
-    Rx antennas: 1 to 4, all on one clock.
+    Rx antennas: 1 to 4, all on one clock. They may be skewed by up to 24 chips.
     Samples a chip, Roll-off: as at the transmitter.
     Carrier range, Clock range: how far either way to search. 0.01 cycles a chip is 10 kHz at 1 Mchip/s. A wider carrier range costs time in proportion.
     Algorithm: which blind receiver runs.
     Soft output: adds the port, for a constellation.
+    Sample rate: what rx_time tags are read against. With 0 it comes from rx_rate tags; give it if the stream was resampled after the radio.
 
 file_format: 1

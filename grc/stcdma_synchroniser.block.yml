@@ -21,6 +21,7 @@ parameters:
   hide: part
 - {id: max_clock_ppm, label: Clock range (ppm), dtype: real, default: '50', hide: part}
 - {id: report_every, label: Report every (symbols), dtype: int, default: '6000', hide: part}
+- {id: sample_rate, label: Sample rate (Hz), dtype: real, default: '0', hide: part}
 
 inputs:
 - {label: rx, domain: stream, dtype: complex, multiplicity: '${ rx_antennas }'}
@@ -30,6 +31,7 @@ outputs:
 - {id: lock, domain: message, optional: true}
 - {id: carrier, domain: message, optional: true}
 - {id: clock, domain: message, optional: true}
+- {id: diagnosis, domain: message, optional: true}
 
 asserts:
 - ${ stcdma.valid_codes(codes) }
@@ -42,6 +44,7 @@ asserts:
 - ${ 0 <= max_carrier_offset <= 0.1 }
 - ${ 0 <= max_clock_ppm <= 200 }
 - ${ report_every >= 0 }
+- ${ sample_rate >= 0 }
 
 templates:
   imports: from gnuradio import stcdma
@@ -54,21 +57,23 @@ templates:
         rolloff=${rolloff},
         max_carrier_offset=${max_carrier_offset},
         max_clock_ppm=${max_clock_ppm},
-        report_every=${report_every})
+        report_every=${report_every},
+        sample_rate=${sample_rate})
 
 documentation: |-
   Finds and follows the chip clock, the carrier and the pair boundary from the wanted user's codes, with no pilot or preamble. It removes DC, and keeps the channel in the middle of the receiver's paths.
 
-  Input: a radio's samples at any scale. An rx_time tag, which a USRP gives after an overflow, starts a new search.
+  Input: a radio's samples at any scale. Where rx_time tags show that samples were lost, the lock is carried across the gap.
   Output: aligned chips, and zeros while searching. The tag stcdma_lock marks each new lock.
-  Messages: "lock", "carrier" (cycles a chip) and "clock" (ppm), as pairs.
+  Messages: "lock", "carrier" (cycles a chip) and "clock" (ppm), as pairs; "diagnosis", a line of text for a Text Sink that says why there is no lock.
 
   Parameters:
     Codes: the wanted user's, at most 256 chips long.
     Paths: the longest channel to allow for.
-    Rx antennas: 1 to 4, all on one clock.
+    Rx antennas: 1 to 4, all on one clock. They may be skewed by up to 24 chips.
     Samples a chip, Roll-off: as at the transmitter.
     Carrier range, Clock range: how far either way to search. 0.01 cycles a chip is 10 kHz at 1 Mchip/s. A wider carrier range costs time in proportion.
     Report every: how often the offsets are sent. 0 sends them only at a new lock.
+    Sample rate: what rx_time tags are read against. With 0 it comes from rx_rate tags; give it if the stream was resampled after the radio.
 
 file_format: 1

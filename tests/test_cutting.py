@@ -51,8 +51,14 @@ def synchroniser(pieces):
     return chips
 
 
+def link_receiver(pieces):
+    link = stcdma.LinkReceiver(AIR.codes)
+    return np.concatenate([part.soft for part in (*map(link.process, pieces), link.flush())])
+
+
 def impairments(pieces):
     faults = {"carrier_offset": 1e3, "carrier_drift": 1e4, "linewidth": 9, "iq_gain_db": 1}
+    faults |= {"low_pass": 5e5, "dc_blocker": 8, "skew": 3, "carrier_step": 70, "step_every": 1e-3}
     radios = stcdma.Impairments(drop_every=3000, drop_length=70, **faults)
     return np.concatenate([radios.process(piece).samples for piece in pieces], axis=1)
 
@@ -84,6 +90,7 @@ STREAMS = {
     "pulse shaper": (partial(through, stcdma.PulseShaper), LINK.chips),
     "impairments": (impairments, LINK.chips),
     "synchroniser": (synchroniser, AIR.samples),
+    "link receiver": (link_receiver, AIR.samples),
     "framer": (framer, LINK.chips),
     "deframer": (deframer, framer([np.zeros(1400)]) * (abs(np.arange(1400) - 700) > 9)),
     "other users": (other_users, LINK.chips),

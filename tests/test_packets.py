@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stcdma.alamouti import encode
-from stcdma.packets import FileAssembler, Packet, file_payloads, identify
+from stcdma.packets import FileAssembler, Packet, ViterbiCoder, file_payloads, identify
 
 CODER = stcdma.ConvolutionalCoder()
 CODES = np.array([[1, -1, -1, 1, 1, 1, -1, 1]])
@@ -152,3 +152,22 @@ def test_forged_pieces_do_not_touch_the_file(tails):
     for packet in [*pieces_of(b"the file"), *(Packet(b"\x89SF1" + tail, 0) for tail in tails)]:
         assembler.add(packet)
     assert (file.getvalue(), assembler.strays) == (b"the file", len(tails))
+
+
+def test_a_clean_stream_has_no_bad_packet_for_any_user():
+    for user in range(100):
+        codes = stcdma.code_book(user=user)
+        framer, deframer = stcdma.Framer(codes), stcdma.Deframer(codes)
+        framer.send(b"once")
+        deframer.process(framer.generate(800))
+        assert (user, deframer.good, deframer.bad) == (user, 1, 0)
+
+
+@given(st.integers(0, 1000), st.integers(1, 40))
+def test_our_convolutional_coder_is_gr_fecs(seed, size):
+    rng, ours, theirs = np.random.default_rng(seed), ViterbiCoder(), stcdma.ConvolutionalCoder()
+    bits = rng.integers(0, 2, 8 * size, np.uint8)
+    np.testing.assert_array_equal(ours.encode(bits), theirs.encode(bits))
+    soft = 1 - 2.0 * theirs.encode(bits)
+    soft[rng.choice(len(soft), 4, replace=False)] *= -1  # The free distance is 10.
+    np.testing.assert_array_equal(ours.decode(soft), bits)

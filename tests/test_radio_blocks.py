@@ -138,3 +138,32 @@ def test_the_plot_feed_scrolls():
         feed.handle_1(pmt.cons(pmt.intern("ber"), pmt.from_double(value)))
         vectors = feed.generate(8)
     np.testing.assert_allclose(vectors[1, 0], [-1, -2, -5])
+
+
+def test_the_front_end_filters_are_gnu_radios():
+    low_pass = filter.fir_filter_ccf(1, filter.firdes.low_pass(1, 2e6, 500e3, 50e3))
+    for theirs, setting in [
+        (low_pass, {"low_pass": 500e3}),
+        (filter.dc_blocker_cc(32, True), {"dc_blocker": 32}),
+    ]:
+        ours = stcdma.Impairments(1, **setting).process(NOISE[0]).samples
+        np.testing.assert_allclose(ours, Bench(theirs, NOISE[:1]).run().output, atol=2e-5)
+
+
+@pytest.mark.parametrize("skew", [27, -5])
+def test_skew_delays_one_antenna(skew):
+    output = stcdma.Impairments(skew=skew).process(NOISE).samples
+    late = int(skew > 0)
+    np.testing.assert_array_equal(output[1 - late], NOISE[1 - late])
+    np.testing.assert_array_equal(
+        output[late], np.r_[np.zeros(abs(skew)), NOISE[late, : -abs(skew)]]
+    )
+
+
+def test_the_carrier_steps_with_no_jump_in_phase():
+    radios = stcdma.Impairments(1, carrier_offset=100, carrier_step=70, step_every=0.01)
+    first = radios.process(np.ones(30_000)).samples[0]
+    radios.configure(carrier_step=-50)
+    output = np.r_[first, radios.process(np.ones(50_000)).samples[0]]
+    hertz = np.repeat([100, 100, 170, 50, 100, 100, 50, 50], 10_000)
+    np.testing.assert_allclose(output, np.exp(2j * np.pi * np.cumsum(hertz) / 2e6), atol=1e-3)

@@ -42,6 +42,17 @@ def test_air_captures(command, reference_files, tmp_path, name):
 
 
 @pytest.mark.parametrize(
+    "name",
+    ["strong-room", "late-echo", "dc-blocker", "skew", "one-tx", "carrier-step", "phase-noise"],
+)
+def test_field_recordings_give_the_right_bytes(command, reference_files, tmp_path, name):
+    stem = reference_files / "field" / name
+    result = command("receive", stem, "--codes", f"{stem}.codes.txt", "--output", tmp_path / "got")
+    assert result[0] == 0, result
+    assert (tmp_path / "got").read_bytes() == stem.with_suffix(".bin").read_bytes()
+
+
+@pytest.mark.parametrize(
     ("name", "message"),
     [
         ("V16-beacon-NB-IoT-uplink", "these codes were not found"),

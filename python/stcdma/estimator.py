@@ -62,6 +62,8 @@ class SubspaceChannel:
         self._sum = INITIAL_LOADING * np.eye(model.dimension, dtype=np.complex128, order="F")
         self._weight = 0.0
         self._squares = 0.0
+        #: White noise that is assumed beyond the input's, as a power for each chip.
+        self.loading = 0.0
         self._steps = self._updates = self._tracked = 0
         self._values: Array | None = None
         self._subspace = SignalSubspace(self._constraint)
@@ -77,14 +79,23 @@ class SubspaceChannel:
         self._sum = zherk(1, rows.T, keep, self._sum, lower=1, overwrite_c=1)
         self._weight = keep * self._weight + weights.sum()
         self._squares = keep**2 * self._squares + weights.dot(weights)
-        self._updates, self._values = self._updates + 1, None
+        self.load(self.loading)
+
+    @property
+    def count(self) -> float:
+        """How many equally weighted observations would give as good an average."""
+        return self._weight**2 / self._squares
+
+    def load(self, loading: float) -> None:
+        """Set `loading`."""
+        self._updates, self._values, self.loading = self._updates + 1, None, loading
         loaded = self._sum.copy("F")
         diagonal = loaded.ravel("K")[:: len(loaded) + 1]
-        diagonal += NOISE_FLOOR * (diagonal.real.max() or 1)
+        diagonal += NOISE_FLOOR * (diagonal.real.max() or 1) + loading * self._weight
         self._factor = cholesky(loaded, lower=True, overwrite_a=True, check_finite=False)
 
     def covariance(self) -> Array:
-        """Return R."""
+        """Return R, with its loading."""
         return self._factor @ self._factor.conj().T / self._weight
 
     def solve(self, right: Array) -> Array:
@@ -116,7 +127,7 @@ class SubspaceChannel:
     def subspace(self) -> SignalSubspace:
         """Return R's signal subspace, brought up to date."""
         if self._tracked < self._updates:
-            self._subspace.update(self.covariance(), self._weight**2 / self._squares)
+            self._subspace.update(self.covariance(), self.count)
             self._tracked = self._updates
         return self._subspace
 

@@ -14,6 +14,10 @@ MAX_METADATA_BYTES = 1 << 26
 #: A search tries every pair boundary, so its cost grows as the fourth power of the code length.
 MAX_SYNC_CODE_LENGTH = 256
 MAX_SAMPLES_PER_CHIP = 16
+#: Chips by which one receive antenna may lead or lag another, and still be combined with it.
+MAX_SKEW = 24
+#: Chips in the longest gap that a lock is carried over: by then the clock may be a chip out.
+MAX_GAP = 1 << 21
 MAX_PAYLOAD_BYTES = 4096
 MAX_FILE_BYTES = 1 << 30
 MAX_QUEUED_BYTES = 1 << 26

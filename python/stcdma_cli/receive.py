@@ -8,10 +8,10 @@ from pathlib import Path
 
 import stcdma
 from stcdma.output import check_distinct, check_writable, whole_file
-from stcdma.packets import Coder, FileAssembler
+from stcdma.packets import FileAssembler
 
 from . import options
-from .console import CommandError, complain, need_gnuradio, table
+from .console import CommandError, complain, table
 from .reception import Reception
 from .recordings import open_recording
 
@@ -61,19 +61,18 @@ def run(arguments: argparse.Namespace) -> None:
     outputs = filter(None, [arguments.symbols, arguments.output])
     check_distinct(outputs, filter(None, [arguments.codes, arguments.training, *recording.files]))
     reception = Reception(codes, recording, arguments)
-    deframer = stcdma.Deframer(codes, _coder())
+    deframer = reception.deframer
     if arguments.output:
         check_writable(arguments.output)
     # Pieces arrive in any order and the output may be a pipe, so they are gathered apart.
     with tempfile.TemporaryFile() as draft:
         assembler = FileAssembler(draft)
         with whole_file(arguments.symbols) if arguments.symbols else nullcontext() as symbols:
-            for soft in reception.symbols():
+            for soft, packets in reception.run():
                 if symbols:
                     symbols.write(soft.astype("<c8").tobytes())
-                for packet in deframer.process(soft):
+                for packet in packets:
                     assembler.add(packet)
-            deframer.flush()
         if not reception.ever_locked and not deframer.good:
             raise CommandError(reception.why_no_lock())
         if arguments.output and deframer.good:
@@ -82,14 +81,6 @@ def run(arguments: argparse.Namespace) -> None:
                 shutil.copyfileobj(draft, output)
         table([*reception.summary(), *_packet_summary(deframer, assembler)])
         _judge(deframer, assembler, arguments.output)
-
-
-def _coder() -> Coder | None:
-    try:
-        from gnuradio.stcdma import ConvolutionalCoder
-    except ImportError:
-        return None
-    return ConvolutionalCoder()
 
 
 def _packet_summary(deframer: stcdma.Deframer, assembler: FileAssembler) -> list[tuple[str, str]]:
@@ -103,8 +94,6 @@ def _packet_summary(deframer: stcdma.Deframer, assembler: FileAssembler) -> list
 
 def _judge(deframer: stcdma.Deframer, assembler: FileAssembler, output: Path | None) -> None:
     """Fail if anything that was sent did not arrive."""
-    if deframer.undecodable:
-        need_gnuradio("decoding these packets")
     if assembler.strays:
         complain("warning", f"{assembler.strays} packets are not part of this file; left out")
     if missing := assembler.missing():

@@ -8,7 +8,9 @@ import numpy as np
 
 import stcdma
 from stcdma.arrays import Array
-from stcdma.sync import Synchronised
+from stcdma.link import Received
+from stcdma.packets import Coder, ViterbiCoder
+from stcdma.sync import Diagnosis
 
 from .console import progress
 from .recordings import Recording, open_recording
@@ -17,6 +19,15 @@ _CHUNK = 1 << 14
 _MOST_TRAINING = 1 << 22
 #: Fewer symbols than these cannot give lock, aligned or not.
 _LEAST_ALIGNED, _LEAST_UNALIGNED = 240, 1000
+
+
+def best_coder() -> Coder:
+    """Return GNU Radio's convolutional coder if it is there, as it is the faster."""
+    try:
+        from gnuradio.stcdma import ConvolutionalCoder
+    except ImportError:
+        return ViterbiCoder()
+    return ConvolutionalCoder()
 
 
 def _training(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -34,59 +45,99 @@ def _training(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"training": next(open_recording([arguments.training]).chunks(_MOST_TRAINING))[0]}
 
 
+class _AlignedLink:
+    """What `LinkReceiver` is to a radio's samples, for chips that are aligned already."""
+
+    def __init__(self, receiver: stcdma.Receiver, deframer: stcdma.Deframer) -> None:
+        self._receiver, self.deframer = receiver, deframer
+
+    @property
+    def locked(self) -> bool:
+        return self._receiver.locked
+
+    @property
+    def sinr_db(self) -> float:
+        return self._receiver.sinr_db
+
+    def process(self, chips: Array) -> Received:
+        soft = self._receiver.process(chips)
+        return Received(soft, self.deframer.process(soft))
+
+    def flush(self) -> Received:
+        soft = self._receiver.flush()
+        received = Received(soft, self.deframer.process(soft))
+        self.deframer.flush()
+        return received
+
+
 class Reception:
     """The receiving chain that the arguments of `stcdma receive` describe."""
 
     def __init__(self, codes: Array, recording: Recording, arguments: argparse.Namespace) -> None:
-        self._recording = recording
-        shape = codes, arguments.paths, recording.antennas
-        self._receiver = stcdma.Receiver(*shape, arguments.algorithm, **_training(arguments))
+        self._recording, self._length = recording, codes.shape[1]
+        shape, training = (codes, arguments.paths, recording.antennas), _training(arguments)
+        self._link: stcdma.LinkReceiver | _AlignedLink
         self._sync: stcdma.Synchroniser | None = None
-        self._step = 1
-        if not arguments.aligned:
+        if arguments.aligned:
+            receiver = stcdma.Receiver(*shape, arguments.algorithm, **training)
+            self._link, self._step = _AlignedLink(receiver, stcdma.Deframer(codes, best_coder())), 1
+        else:
             self._step = arguments.samples_per_chip
-            ranges = arguments.max_carrier_offset, arguments.max_clock_ppm
-            self._sync = stcdma.Synchroniser(*shape, self._step, arguments.rolloff, *ranges)
+            self._link = stcdma.LinkReceiver(
+                *shape,
+                self._step,
+                arguments.rolloff,
+                arguments.algorithm,
+                arguments.max_carrier_offset,
+                arguments.max_clock_ppm,
+                best_coder(),
+            )
+            self._sync = self._link.synchroniser
+        self.deframer = self._link.deframer
         self._count = self._in_lock = 0
         self._sinr_sum = 0.0
         self._any_signal = False
+        #: The measurements at the first lock or, until then, of the search that came nearest.
+        self._diagnosis: Diagnosis | None = None
 
     @property
     def ever_locked(self) -> bool:
         """Whether any symbols looked like the wanted user's."""
         return self._in_lock > 0
 
-    def symbols(self) -> Iterator[Array]:
-        """Yield all the soft symbols, a few at a time."""
-        receiver, sync = self._receiver, self._sync
+    def run(self) -> Iterator[Received]:
+        """Yield all the soft symbols and packets, a few at a time."""
         with progress(self._recording.samples, "sample") as advance:
             for samples in self._recording.chunks(_CHUNK):
                 self._any_signal = self._any_signal or bool(
                     (np.isfinite(samples) & (samples != 0)).any()
                 )
-                chips = sync.process(samples) if sync else Synchronised(samples, [])
-                yield self._counted(stcdma.receive_locks(receiver, chips))
+                yield self._counted(self._link.process(samples))
                 advance(samples.shape[1])
-        if sync:
-            yield self._counted(stcdma.receive_locks(receiver, sync.flush()))
-        yield self._counted(receiver.flush())
+        yield self._counted(self._link.flush())
+
+    def measurements(self) -> list[tuple[str, str]]:
+        """Return rows about the input."""
+        recording, diagnosis = self._recording, self._diagnosis
+        rows = [("Recording", f"{recording.antennas} x {recording.samples} samples")]
+        if diagnosis is None:
+            return rows
+        told = ("Chip clock", "Latest SINR") if diagnosis.locked else ()
+        return rows + [row for row in diagnosis.rows() if row[0] not in told]
 
     def summary(self) -> list[tuple[str, str]]:
         """Return rows of results."""
-        recording, sync = self._recording, self._sync
-        rows = [("Recording", f"{recording.antennas} x {recording.samples} samples")]
+        rate, sync, rows = self._recording.sample_rate, self._sync, self.measurements()
         if sync:
             carrier = f"{round(sync.carrier_offset, 5) + 0:+.5f} cycles a chip"
-            if recording.sample_rate:
-                carrier += (
-                    f" ({round(sync.carrier_offset * recording.sample_rate / self._step):+d} Hz)"
-                )
+            if rate:
+                carrier += f" ({round(sync.carrier_offset * rate / self._step):+d} Hz)"
             rows += [
                 ("Locks", str(sync.locks)),
                 ("Carrier offset", carrier),
                 ("Clock offset", f"{round(sync.clock_ppm, 1) + 0:+.1f} ppm"),
             ]
-        sinr_db = self._sinr_sum / self._in_lock if self._in_lock else self._receiver.sinr_db
+        sinr_db = self._sinr_sum / self._in_lock if self._in_lock else self._link.sinr_db
         return [
             *rows,
             ("Symbols", f"{self._count}, {self._in_lock} of them in lock"),
@@ -94,34 +145,36 @@ class Reception:
         ]
 
     def why_no_lock(self) -> str:
-        """Say what to check."""
-        sync = self._sync
-        symbols = self._recording.samples // (self._step * self._receiver.model.length)
-        least = _LEAST_UNALIGNED if sync else _LEAST_ALIGNED
+        """Say what was measured, and what to check."""
+        symbols = self._recording.samples // (self._step * self._length)
+        least = _LEAST_UNALIGNED if self._sync else _LEAST_ALIGNED
         if not self._any_signal:
             return "no lock: the recording holds only zeros, or no finite samples"
         if symbols < least:
             return f"no lock: that takes at least {least} symbols, and the recording has {symbols}"
-        if sync is None:
+        if self._sync is None:
             return (
                 "no lock: no signal with these codes was found. Check the code file and --paths, "
                 "and leave out --aligned for a recording from a radio"
             )
-        if not sync.heard:
-            return (
-                f"no lock: no signal at {self._step} samples a chip was found. Check "
-                "--samples-per-chip, the sample type, the tuning and gain, and --max-clock-ppm; "
-                "give --aligned for aligned chips"
-            )
-        return (
-            "no lock: there is a signal, but these codes were not found in it. "
-            "Check the code file, --samples-per-chip, --max-carrier-offset and --paths, and that "
-            "the signal is neither clipped nor too weak"
-        )
+        diagnosis = self._diagnosis or self._sync.diagnosis
+        if diagnosis.locked:
+            return "no lock: the default receiver found these codes, but this --algorithm did not"
+        hint = "" if diagnosis.chip_clock else ". Aligned chips need --aligned"
+        return f"{diagnosis}{hint}"
 
-    def _counted(self, soft: Array) -> Array:
-        self._count += len(soft)
-        if self._receiver.locked:
-            self._in_lock += len(soft)
-            self._sinr_sum += len(soft) * self._receiver.sinr_db
-        return soft
+    def _counted(self, received: Received) -> Received:
+        self._count += len(received.soft)
+        if self._link.locked:
+            self._in_lock += len(received.soft)
+            self._sinr_sum += len(received.soft) * self._link.sinr_db
+        if self._sync and self._sync.searches and not (self._diagnosis and self._diagnosis.locked):
+            self._diagnosis = max(
+                filter(None, [self._diagnosis, self._sync.diagnosis]), key=_promise
+            )
+        return received
+
+
+def _promise(diagnosis: Diagnosis) -> tuple[bool, bool, float, float]:
+    sinr_db = -np.inf if diagnosis.sinr_db is None else diagnosis.sinr_db
+    return diagnosis.locked, diagnosis.chip_clock, sinr_db, max(diagnosis.level_dbfs)

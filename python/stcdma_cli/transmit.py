@@ -9,11 +9,12 @@ import stcdma
 from stcdma import checks
 from stcdma.arrays import Array
 from stcdma.output import check_distinct
-from stcdma.packets import Coder, file_payloads, identify
+from stcdma.packets import file_payloads, identify
 from stcdma.packets.transfer import PREFIX_BYTES, FileId
 
 from . import options
-from .console import need_gnuradio, progress, table
+from .console import progress, table
+from .reception import best_coder
 from .recordings import sigmf_paths, write_sigmf
 
 #: Symbols of fill before the first packet, in which a receiver locks, and after the last, which
@@ -31,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--fec",
         action=argparse.BooleanOptionalAction,
         default=True,
-        help="rate 1/2 convolutional coding, which needs GNU Radio",
+        help="rate 1/2 convolutional coding",
     )
     parser.add_argument(
         "--packet-bytes", type=int, default=512, metavar="N", help="of the file (default: 512)"
@@ -47,7 +48,8 @@ def run(arguments: argparse.Namespace) -> None:
     chip_rate = checks.positive("--chip-rate", arguments.chip_rate, 1e10)
     stcdma.Receiver(codes, 1)  # Refuses codes that could not be received.
     shaper = stcdma.PulseShaper(antennas, arguments.samples_per_chip, arguments.rolloff, length)
-    framer, spreader = stcdma.Framer(codes, _coder(arguments.fec)), stcdma.Spreader(codes)
+    framer = stcdma.Framer(codes, best_coder() if arguments.fec else None)
+    spreader = stcdma.Spreader(codes)
     paths = sigmf_paths(arguments.output)
     check_distinct(paths, [arguments.file, arguments.codes])
     if arguments.file.exists() and not arguments.file.is_file():
@@ -76,15 +78,6 @@ def run(arguments: argparse.Namespace) -> None:
             ("Air time", f"{total * length / chip_rate:.2f} s at {chip_rate / 1e6:g} Mchip/s"),
         ]
     )
-
-
-def _coder(fec: bool) -> Coder | None:
-    if not fec:
-        return None
-    need_gnuradio("coding (leave it out with --no-fec)")
-    from gnuradio.stcdma import ConvolutionalCoder
-
-    return ConvolutionalCoder()
 
 
 def _symbols(

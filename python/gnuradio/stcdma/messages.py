@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 import pmt
 
+from stcdma import Deframer
 from stcdma.arrays import Array
 
 #: Tag whose value is the taps (rx_antennas, tx, paths), flattened into a complex vector.
 CHANNEL_TAG = "stcdma_channel"
 #: Tag on the first chip of a new lock.
 LOCK_TAG = "stcdma_lock"
-#: Tag that a USRP source puts on the first sample after a gap.
-GAP_TAG = "rx_time"
+#: Tags that a USRP source gives at the start, after a gap and on a retune.
+TIME_TAG, RATE_TAG = "rx_time", "rx_rate"
 
 
 def named(name: str, value: Any) -> Any:
@@ -31,9 +32,14 @@ def taps_pdu(taps: Array) -> Any:
     return pmt.cons(pmt.to_pmt(shape), taps_vector(taps))
 
 
-def bytes_pdu(payload: bytes, **metadata: int) -> Any:
+def bytes_pdu(payload: bytes, **metadata: Any) -> Any:
     """Return bytes as a PDU."""
     return pmt.cons(pmt.to_pmt(metadata), pmt.init_u8vector(len(payload), list(payload)))
+
+
+def packet_counts(deframer: Deframer) -> dict[str, int]:
+    """Return the detected, good and bad packets."""
+    return {name: getattr(deframer, name) for name in ("detected", "good", "bad")}
 
 
 def payload_of(message: Any) -> bytes:

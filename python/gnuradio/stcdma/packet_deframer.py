@@ -9,7 +9,7 @@ from stcdma import Deframer
 from stcdma.arrays import Array
 
 from .convolutional import ConvolutionalCoder
-from .messages import bytes_pdu, named
+from .messages import bytes_pdu, named, packet_counts
 from .stream_block import StreamBlock, Tag
 
 
@@ -27,7 +27,7 @@ class packet_deframer(StreamBlock):
     def counts(self) -> dict[str, int]:
         """Return the detected, good and bad packets."""
         with self.mutex:
-            return {name: getattr(self._deframer, name) for name in ("detected", "good", "bad")}
+            return packet_counts(self._deframer)
 
     def output_position(self, position: int) -> None:
         return None

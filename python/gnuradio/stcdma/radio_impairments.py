@@ -9,7 +9,7 @@ from stcdma import Impairments, checks
 from stcdma.arrays import Array
 
 from .hier_block import HierBlock
-from .messages import GAP_TAG
+from .messages import RATE_TAG, TIME_TAG
 from .stream_block import StreamBlock, Tag
 
 _MOST_PPM = 1000
@@ -43,7 +43,7 @@ class _Front(StreamBlock):
             if self._tag_drops or not self._made + index:
                 time = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(seconds % 1))
                 values = time, pmt.from_double(rate), pmt.from_double(self._frequency)
-                for key, value in zip((GAP_TAG, "rx_rate", "rx_freq"), values, strict=True):
+                for key, value in zip((TIME_TAG, RATE_TAG, "rx_freq"), values, strict=True):
                     for port in range(len(received)):
                         self.add_tag(port, self._made + index, pmt.intern(key), value)
         self._made += received.shape[1]
@@ -74,6 +74,11 @@ class radio_impairments(HierBlock):
         tag_drops: bool = True,
         center_freq: float = 2.45e9,
         seed: int = 0,
+        low_pass: float = 0.0,
+        dc_blocker: int = 0,
+        skew: int = 0,
+        carrier_step: float = 0.0,
+        step_every: float = 0.1,
     ) -> None:
         impairments = Impairments(
             antennas,
@@ -88,6 +93,11 @@ class radio_impairments(HierBlock):
             bits=bits,
             drop_every=drop_every,
             drop_length=drop_length,
+            low_pass=low_pass,
+            dc_blocker=dc_blocker,
+            skew=skew,
+            carrier_step=carrier_step,
+            step_every=step_every,
         )
         ratio, frequency = _ratio(clock_ppm), checks.real("center_freq", center_freq, 0)
         tag_drops = checks.flag("tag_drops", tag_drops)

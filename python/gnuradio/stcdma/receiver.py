@@ -1,20 +1,96 @@
 """The Receiver block."""
 
+from functools import partial
 from typing import Any
 
-from stcdma import checks, setting_names
+import pmt
+from gnuradio import blocks, gr
 
-from .ccm_receiver import ccm_receiver
+from stcdma import LinkReceiver, checks
+from stcdma.arrays import Array, joined
+from stcdma.link import Received
+from stcdma.sync import Diagnosis
+
+from .convolutional import ConvolutionalCoder
 from .hier_block import HierBlock, connect_antennas
-from .packet_deframer import packet_deframer
-from .synchroniser import synchroniser
+from .messages import LOCK_TAG, bytes_pdu, named, packet_counts, taps_pdu
+from .stream_block import Tag
+from .sync_block import SYNC_PORTS, SyncBlock
+
+_PORTS = ["pdus", "counts", "sinr", "channel"]
+_REPORT_SYMBOLS = 6000
+
+
+class _Link(SyncBlock):
+    """Samples in, soft symbols out, and everything else as messages."""
+
+    def __init__(self, link: LinkReceiver, sample_rate: float) -> None:
+        sync = link.synchroniser
+        super().__init__("link", sync, 1, sync.model.length, _REPORT_SYMBOLS, sample_rate, _PORTS)
+        self.link = link
+        self._samples = self._detected = 0
+
+    def configure(self, **settings: Any) -> None:
+        """Change the algorithm's settings while running."""
+        with self.mutex:
+            self.link.configure(**settings)
+
+    def set_nu(self, nu: float) -> None:
+        self.configure(nu=nu)
+
+    def set_forgetting(self, forgetting: float) -> None:
+        self.configure(forgetting=forgetting)
+
+    def sinr_db(self) -> float:
+        with self.mutex:
+            return self.link.sinr_db
+
+    def channel(self) -> Array:
+        with self.mutex:
+            return self.link.channel
+
+    def counts(self) -> dict[str, int]:
+        with self.mutex:
+            return packet_counts(self.link.deframer)
+
+    def output_position(self, position: int) -> int:
+        chips = self._sync.chips_given + self._sync.chips_until(position - self._samples)
+        return chips // self._sync.model.length
+
+    def reset(self) -> None:
+        super().reset()
+        self.link.flush()
+        self._sync.reset()
+        self._samples = 0
+
+    def transform(self, samples: Array, tags: list[Tag]) -> Array:
+        soft = [self._published_from(part) for part in self.through(self.link, samples, tags)]
+        self._samples += samples.shape[1]
+        return joined(soft)[None]
+
+    def finish(self) -> Array:
+        return self._published_from(self.link.flush())[None]
+
+    def _published_from(self, received: Received) -> Array:
+        link, sync = self.link, self._sync
+        for position in link.lock_positions:
+            self.add_tag(0, position, pmt.intern(LOCK_TAG), pmt.PMT_T)
+        for packet in received.packets:
+            self.publish("pdus", partial(bytes_pdu, packet.payload, sequence=packet.sequence))
+        if link.deframer.detected != self._detected:
+            self._detected = link.deframer.detected
+            self.publish("counts", lambda: named("counts", self.counts()))
+        if self.report(len(received.soft) * sync.model.length * sync.pulse.samples_per_chip):
+            self.publish("sinr", lambda: named("sinr", link.sinr_db))
+            self.publish("channel", lambda: taps_pdu(link.channel))
+        return received.soft
 
 
 class receiver(HierBlock):
     """A radio's samples in, one port an antenna; good packets out on the message port `pdus`.
 
-    It is a `synchroniser`, a `ccm_receiver` and a `packet_deframer`, whose messages it passes on.
-    With `soft_output` it has a stream output for the soft symbols.
+    See `stcdma.LinkReceiver`. Its other messages, and `sample_rate`, are those of `synchroniser`,
+    `ccm_receiver` and `packet_deframer`. With `soft_output` it has a stream of soft symbols.
     """
 
     def __init__(
@@ -28,30 +104,37 @@ class receiver(HierBlock):
         max_carrier_offset: float = 0.01,
         max_clock_ppm: float = 50.0,
         soft_output: bool = False,
+        sample_rate: float = 0,
     ) -> None:
-        if "training" in setting_names(algorithm):
-            raise ValueError(f"algorithm must be a blind one, got {checks.shown(algorithm)}")
-        self.synchroniser = synchroniser(
-            codes, paths, rx_antennas, samples_per_chip, rolloff, max_carrier_offset, max_clock_ppm
+        link = LinkReceiver(
+            codes,
+            paths,
+            rx_antennas,
+            samples_per_chip,
+            rolloff,
+            algorithm,
+            max_carrier_offset,
+            max_clock_ppm,
+            ConvolutionalCoder(),
         )
-        self.detector = ccm_receiver(codes, paths, rx_antennas, algorithm, report_every=6000)
-        self.deframer = packet_deframer(codes)
-        # They take turns. Side by side, passing the GIL to and fro costs more than it gains.
-        self.detector.mutex = self.deframer.mutex = self.synchroniser.mutex
         outputs = int(checks.flag("soft_output", soft_output))
+        self._block = block = _Link(link, sample_rate)
+        #: One block does the work of these three, and has their getters and setters.
+        self.synchroniser = self.detector = self.deframer = block
         super().__init__("receiver", int(rx_antennas), outputs)
-        connect_antennas(self, int(rx_antennas), self, self.synchroniser, self.detector)
-        self.connect(self.detector, self.deframer)
-        if outputs:
-            self.connect(self.detector, self)
-        self.pass_on(self.deframer, ["pdus", "counts"])
-        self.pass_on(self.synchroniser, ["lock", "carrier", "clock"])
-        self.pass_on(self.detector, ["sinr", "channel"])
+        connect_antennas(self, int(rx_antennas), self, block)
+        self.connect(block, self if outputs else blocks.null_sink(gr.sizeof_gr_complex))
+        self.pass_on(block, [*SYNC_PORTS, *_PORTS])
 
     def locked(self) -> bool:
-        """Tell whether the synchroniser and the receiver behind it both have lock."""
-        return self.synchroniser.locked() and self.detector.locked()
+        """Tell whether the wanted user is being received."""
+        with self._block.mutex:
+            return self._block.link.locked
 
     def counts(self) -> dict[str, int]:
         """Return the detected, good and bad packets."""
-        return self.deframer.counts()
+        return self._block.counts()
+
+    def diagnosis(self) -> Diagnosis:
+        """Return what has been measured on the input, and so why there is no lock."""
+        return self._block.diagnosis()

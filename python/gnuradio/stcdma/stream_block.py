@@ -134,12 +134,13 @@ class StreamBlock(gr.basic_block):
             space = len(output_items[0]) if output_items else _LARGEST_CALL
             if not self._pending.size:
                 with self.mutex:
-                    self._pending = self._next_output(input_items, space)
+                    output = self._next_output(input_items, space)
+                # A copy, because a block that passes its input through has only borrowed it.
+                self._pending = output.copy() if output.shape[1] > space else output
             count = min(self._pending.shape[1], space)
             for port, row in zip(output_items, self._pending, strict=False):
                 port[:count] = row[:count]
-            # A copy, because a block that passes its input through has only borrowed it.
-            self._pending = self._pending[:, count:].copy()
+            self._pending = self._pending[:, count:]
             self._given += count
             return count
         except Exception as error:  # Left alone, it would end this thread and hang the graph.

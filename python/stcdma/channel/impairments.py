@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Array, as_streams, phasors
+from ..limits import MAX_DELAY
+from .filters import StreamFilter, dc_blocker_taps, low_pass_taps
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,11 @@ class ImpairmentSettings:
     dc: added to I and Q, as a complex number, full scale being 1.
     bits: of the converter, which clips I and Q at 1. With 0 there is no converter.
     drop_every, drop_length: after each so many samples, so many are lost. 0 drops none.
+    low_pass: where the receiver's filter is 6 dB down, in Hz. With 0 there is none.
+    dc_blocker: the length of GNU Radio's DC Blocker, in its long form. With 0 there is none.
+    skew: samples by which each antenna is later than the one before.
+    carrier_step, step_every: the carrier goes up and down in turn by so many Hz, with no jump in
+        phase, after each so many seconds. A temperature-compensated crystal does this.
     """
 
     sample_rate: float = 2e6
@@ -33,6 +40,11 @@ class ImpairmentSettings:
     bits: int = 0
     drop_every: int = 0
     drop_length: int = 1000
+    low_pass: float = 0.0
+    dc_blocker: int = 0
+    skew: int = 0
+    carrier_step: float = 0.0
+    step_every: float = 0.1
 
     def __post_init__(self) -> None:
         rate = checks.positive("sample_rate", self.sample_rate, 1e12)
@@ -45,6 +57,12 @@ class ImpairmentSettings:
         checks.whole("bits", self.bits, 0, 24)
         checks.whole("drop_every", self.drop_every, 0)
         checks.whole("drop_length", self.drop_length, 0)
+        checks.real("low_pass", self.low_pass, 0, rate / 2)
+        if checks.whole("dc_blocker", self.dc_blocker, 0, MAX_DELAY // 4) == 1:
+            raise ValueError("dc_blocker must be 0 or at least 2, got 1")
+        checks.whole("skew", self.skew, -MAX_DELAY, MAX_DELAY)
+        checks.real("carrier_step", self.carrier_step, -rate / 2, rate / 2)
+        checks.real("step_every", self.step_every, 1 / rate, 1e6)
 
 
 class Impaired(NamedTuple):
@@ -70,6 +88,7 @@ class Impairments:
         # The carrier's phase and drifted frequency when the settings last changed.
         self._anchor, self._phase, self._drifted = 0, 0.0, 0.0
         self._wander = 0.0
+        self._analogue, self._digital = StreamFilter(self.antennas), StreamFilter(self.antennas)
 
     def configure(self, **settings: Any) -> None:
         """Change settings while streaming. The carrier's phase goes on from where it is."""
@@ -78,6 +97,7 @@ class Impairments:
         self._phase = float(self._cycles(np.array(float(elapsed)))) % 1
         self._drifted += self.settings.carrier_drift * elapsed / self.settings.sample_rate
         self._anchor, self.settings = self._position, changed
+        self._phase -= float(self._stepped(np.array(0.0)))
 
     def drop(self, count: int) -> None:
         """Lose the next `count` samples."""
@@ -87,7 +107,7 @@ class Impairments:
         """Return the samples that survive."""
         sent = as_streams("samples", samples, self.antennas)
         with np.errstate(invalid="ignore", over="ignore"):
-            received = self._convert(self._mix(sent))
+            received = self._receive(self._mix(sent))
         every, start = int(self.settings.drop_every), 0
         pieces, gaps = [received[:, :0]], []
         while left := sent.shape[1] - start:
@@ -111,7 +131,16 @@ class Impairments:
     def _cycles(self, elapsed: Array) -> Array:
         settings, seconds = self.settings, elapsed / self.settings.sample_rate
         mean = settings.carrier_offset + self._drifted + settings.carrier_drift / 2 * seconds
-        return self._phase + mean * seconds
+        return self._phase + mean * seconds + self._stepped(elapsed)
+
+    def _stepped(self, elapsed: Array) -> Array | float:
+        """Return the cycles that the steps have added: the carrier is up in every second period."""
+        settings = self.settings
+        if not settings.carrier_step:
+            return 0.0
+        periods = (self._anchor + elapsed) / (settings.sample_rate * settings.step_every)
+        up = periods // 2 + np.maximum(periods % 2 - 1, 0)
+        return settings.carrier_step * settings.step_every * up
 
     def _mix(self, sent: Array) -> Array:
         settings, first = self.settings, self._position - self._anchor
@@ -128,6 +157,14 @@ class Impairments:
         mixed.real = sent.real * turn.real - sent.imag * turn.imag
         mixed.imag = sent.real * turn.imag + sent.imag * turn.real
         return mixed
+
+    def _receive(self, samples: Array) -> Array:
+        settings = self.settings
+        taps = low_pass_taps(settings.low_pass / settings.sample_rate)
+        converted = self._convert(self._analogue.process(samples, taps))
+        delays = np.arange(self.antennas) * int(settings.skew)
+        taps = dc_blocker_taps(int(settings.dc_blocker))
+        return self._digital.process(converted, taps, (delays - delays.min()).tolist())
 
     def _convert(self, samples: Array) -> Array:
         settings = self.settings

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..frontend import BLOCK_SYMBOLS
 from . import measures, theory
+from .field import field
 from .plan import AXES, Experiment, Panel, Point, Row, swept
 from .rivals import DOPPLERS, STYLES, named
 from .scenario import Scenario
@@ -59,12 +60,12 @@ def channel_mse() -> Experiment:
     return Experiment("channel-mse", "Channel estimation, Eb/N0 = 15 dB", panels, points, 100)
 
 
-def _figure_4(name: str, title: str, field: str, values: Sequence[int]) -> Experiment:
+def _figure_4(name: str, title: str, over: str, values: Sequence[int]) -> Experiment:
     systems, panels, points = named("ddls ccm cmv subspace rake mmse"), [], []
     for rx, tx in [(1, 1), (1, 2), (2, 1), (2, 2)]:
-        panels.append(Panel(_antennas(tx, rx), AXES[field]))
+        panels.append(Panel(_antennas(tx, rx), AXES[over]))
         base = Scenario(tx_antennas=tx, rx_antennas=rx)
-        points += swept(panels[-1].title, base, field, values, systems)
+        points += swept(panels[-1].title, base, over, values, systems)
     return Experiment(name, title, panels, points, 40)
 
 
@@ -243,5 +244,6 @@ EXPERIMENTS: dict[str, Callable[[], Experiment]] = {
         rayleigh,
         gap,
         stress,
+        field,
     )
 }

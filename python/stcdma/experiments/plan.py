@@ -73,7 +73,19 @@ class Point:
         if not labels or len(set(labels)) < len(labels):
             raise ValueError(f"receivers must have different labels, got {checks.shown(labels)}")
         for system in self.systems:
-            system.check(self.scenario)
+            self.check(system)
+
+    def check(self, system: System) -> None:
+        """Refuse a system that cannot receive this scenario."""
+        system.check(self.scenario)
+
+    def draw(self, seed: int, run: int) -> Any:
+        """Return what the systems receive in one run."""
+        return Link(self.scenario, seed, run)
+
+    def most_unseen(self, runs: int) -> float:
+        """Return the 95% limit on an error rate when none was seen, if bits were independent."""
+        return 3 / (runs * (self.bits or 1))
 
     @property
     def bits(self) -> int | None:
@@ -90,7 +102,7 @@ class Point:
 def trial(point: Point, seed: int, run: int, ideal_phase: bool) -> list[list[float]]:
     """Do one run of a point. It depends on nothing but its arguments."""
     with single_threaded_blas:
-        link = Link(point.scenario, seed, run)
+        link = point.draw(seed, run)
         return [point.measure(point, system, link, ideal_phase) for system in point.systems]
 
 

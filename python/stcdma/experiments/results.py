@@ -38,7 +38,7 @@ def summarise(point: Point, values: Array) -> list[Row]:
     for index in np.ndindex(means.shape):
         mean, high = float(means[index]), float(highs[index])
         if bits and not mean:
-            high = 3 / bits  # The most that no errors allow, if bits were independent.
+            high = point.most_unseen(len(values))
         errors = round(mean * bits) if bits else None
         label, x = point.systems[index[0]].label, point.xs[index[1]]
         rows.append(

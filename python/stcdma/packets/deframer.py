@@ -1,5 +1,6 @@
 """Packets out of a stream of soft symbols."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from .format import HEADER_SYMBOLS, SYNC_SYMBOLS, Coder, Header, PacketFormat
 #: Least correlation with the sync word. Random symbols reach it once in 10^11; 3 dB gives 0.84.
 _THRESHOLD = 0.62
 _PREFIX = SYNC_SYMBOLS + HEADER_SYMBOLS
+#: The two views of a stream put one symbol at most this many places apart.
+_NEARBY = 3
 #: Soft values are limited to this, so that one wild sample cannot outvote the rest.
 _LARGEST = 2.0
 
@@ -47,21 +50,33 @@ class _Parser:
         self._open: tuple[int, Header, complex] | None = None
         self.undecodable = 0
 
-    def process(self, symbols: Array) -> list[_Frame]:
-        self._symbols = np.concatenate([self._symbols, symbols])
-        end = self._first + len(self._symbols)
-        frames = []
-        if end - self._tried >= _PREFIX:
-            span = self._span(self._tried, end - HEADER_SYMBOLS)
-            hard = np.sign(qpsk.components(span)).view(np.complex64)
-            matches = np.correlate(hard, self._sync) / (2 * SYNC_SYMBOLS)
-            for index in np.flatnonzero(abs(matches) > _THRESHOLD):
-                frames += self._begin(self._tried + int(index), complex(matches[index]))
-            self._tried += len(matches)
-        frames += self._close(end)
+    def extend(self, symbols: Array) -> None:
+        """Take more symbols, and forget those that are done with."""
         keep = self._tried if self._open is None else min(self._open[0], self._tried)
-        self._symbols, self._first = self._symbols[keep - self._first :], keep
-        return frames
+        keep = max(keep - _NEARBY, 0)
+        self._symbols = np.concatenate([self._symbols[keep - self._first :], symbols])
+        self._first = keep
+
+    def parse(self, views: Sequence["_Parser"]) -> list[_Frame]:
+        """Return the frames that have ended, leaving those that another view fits better.
+
+        The views share half their symbols, so a sync word in one is half a sync word in the other.
+        """
+        end, frames = self._first + len(self._symbols), []
+        if end - self._tried >= _PREFIX:
+            matches = self._matches(self._tried, end - _PREFIX + 1)
+            for index in np.flatnonzero(abs(matches) > _THRESHOLD).tolist():
+                start = self._tried + index
+                nearby = max(start - _NEARBY, 0), start + _NEARBY + 1
+                if all(abs(view._matches(*nearby)).max() <= abs(matches[index]) for view in views):
+                    frames += self._begin(start, complex(matches[index]))
+            self._tried += len(matches)
+        return frames + self._close(end)
+
+    def _matches(self, start: int, stop: int) -> Array:
+        """Return the correlation with a sync word that begins at each of these positions."""
+        hard = np.sign(qpsk.components(self._span(start, stop + SYNC_SYMBOLS - 1)))
+        return np.correlate(hard.view(np.complex64), self._sync) / (2 * SYNC_SYMBOLS)
 
     def flush(self) -> list[_Frame]:
         """Give up the packet being received."""
@@ -130,14 +145,14 @@ class Deframer:
         symbols = np.concatenate([self._odd, parts.view(np.complex64)])
         symbols, self._odd = np.split(symbols, [len(symbols) - len(symbols) % tx_antennas])
         folded = fold(symbols, tx_antennas)
-        frames = self._parsers[0].process(folded)
+        self._parsers[0].extend(folded)
         if tx_antennas == 2 and len(folded):
             # Antenna 2 alone, split one symbol off, gives the folded stream with each first
             # symbol a pair late. (Antenna 1 alone merely shifts it.)
             firsts = np.concatenate([self._last, folded[0::2]])
             self._last = firsts[-1:]
-            frames += self._parsers[1].process(np.c_[folded[1::2], firsts[:-1]].ravel())
-        return self._count(frames)
+            self._parsers[1].extend(np.stack([folded[1::2], firsts[:-1]], axis=1).ravel())
+        return self._count([f for parser in self._parsers for f in parser.parse(self._parsers)])
 
     def flush(self) -> None:
         """Count a packet that the end of the input has cut short as bad."""

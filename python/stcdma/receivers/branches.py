@@ -1,6 +1,7 @@
 """What the paper's receiver and its blind rivals share: a filter an antenna, then combining."""
 
 from abc import abstractmethod
+from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,10 @@ from ..estimator import SubspaceChannel
 from ..model import SignalModel, turned_towards
 from .algorithm import Algorithm
 from .combiner import COMBINING, Combiner
+from .mismatch import find_mismatch
+
+#: Mismatch is looked for in each of the first blocks, then once in so many, on the latest few.
+_FIRST_CHECKS, _CHECK_EVERY, _CHECKED_BLOCKS = 4, 8, 4
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,10 @@ class Branches(Algorithm):
         #: Each antenna's plain covariance.
         self.plain = [SubspaceChannel(model) for _ in range(model.rx_antennas)]
         self._combiner = Combiner(model.rx_antennas)
+        self._recent: deque[Array] = deque(maxlen=_CHECKED_BLOCKS)
+        self._blocks = 0
+        #: Each antenna's true amplitude, over what its loaded covariance shows.
+        self._corrections = np.ones(model.rx_antennas)
 
     @abstractmethod
     def filter(self, antenna: int, rows: Array) -> tuple[Array, Array]:
@@ -44,14 +53,31 @@ class Branches(Algorithm):
 
     def step(self, observations: Array) -> Array:
         outputs = np.empty(observations.shape[:2], complex)
+        self._recent.append(observations)
+        self._blocks += 1
         for antenna, plain in enumerate(self.plain):
             plain.update(observations[:, antenna], self.settings.forgetting**0.5)
+            if self._blocks <= _FIRST_CHECKS or self._blocks % _CHECK_EVERY == 0:
+                self._check_mismatch(antenna)
             outputs[:, antenna], channel = self.filter(antenna, observations[:, antenna])
-            self.channel[antenna] = plain.amplitude() * channel
+            self.channel[antenna] = self.amplitude(antenna) * channel
         soft = self._combiner.process(outputs, self.settings.combining)
         self.channel *= self._combiner.phases[:, None]
-        self.confident = any(plain.stands_out() for plain in self.plain)
+        self.confident = any(plain.loading or plain.stands_out() for plain in self.plain)
         return soft
+
+    def amplitude(self, antenna: int) -> float:
+        """Return the wanted user's amplitude at an antenna."""
+        return self.plain[antenna].amplitude() * float(self._corrections[antenna])
+
+    def _check_mismatch(self, antenna: int) -> None:
+        """Load an antenna's covariance if, and only if, the wanted user would be cancelled."""
+        plain, rows = self.plain[antenna], np.concatenate([b[:, antenna] for b in self._recent])
+        covariance = plain.covariance() - plain.loading * np.eye(rows.shape[1])
+        found = find_mismatch(covariance, plain.count, self.model.constraint, rows)
+        if found or plain.loading:
+            plain.load(found.loading if found else 0.0)
+            self._corrections[antenna] = found.amplitude / plain.amplitude() if found else 1
 
     def plain_channel(self, antenna: int, method: str = "eigenvector") -> Array:
         """Return g from the plain covariance, unless it has been given."""

@@ -68,6 +68,11 @@ class Branch:
         self._identity = np.eye(len(channel), dtype=np.complex128).ravel()
         self.channel = channel
 
+    def load(self, loading: float) -> None:
+        """Add white noise of this total power, shared between the filters, to R."""
+        for rls in self._filters:
+            rls.load(loading / len(self._filters))
+
     def step(
         self, observations: Array, gain: float, settings: RlsSettings, estimate: bool = True
     ) -> Array:
@@ -112,18 +117,24 @@ class Ccm(Branches):
         self._branches: list[Branch] = []
 
     def filter(self, antenna: int, rows: Array) -> tuple[Array, Array]:
-        settings, given, plain = self.settings, self.given_channel, self.plain[antenna]
-        amplitude = plain.amplitude()
+        settings, plain = self.settings, self.plain[antenna]
+        amplitude = self.amplitude(antenna)
         if antenna == len(self._branches):
             self._branches.append(self._start(rows, plain, amplitude))
         branch = self._branches[antenna]
-        if given is not None:
-            branch.channel = turned_towards(given[antenna], branch.channel)
+        if plain.loading:
+            branch.load(plain.loading * len(rows))
+        # Under loading, the other users would bias the filters' own estimate.
+        estimate = self.given_channel is None and not plain.loading
+        if not estimate:
+            branch.channel = turned_towards(self.plain_channel(antenna), branch.channel)
         gain = (settings.nu if self.constant_modulus else 1) / amplitude
-        return branch.step(rows, gain, settings, estimate=given is None), branch.channel
+        return branch.step(rows, gain, settings, estimate), branch.channel
 
     def _start(self, rows: Array, plain: SubspaceChannel, amplitude: float) -> Branch:
         start = _START_SHARE * rows.T.astype(complex) @ rows.conj()
-        start += _START_LOADING * amplitude**2 * np.eye(len(start))
+        start += (
+            _START_LOADING * amplitude**2 + _START_SHARE * len(rows) * plain.loading
+        ) * np.eye(len(start))
         channel = np.linalg.eigh(plain.gamma(1, False))[1][:, 0]
         return Branch(self.model, start, channel, self.constant_modulus)

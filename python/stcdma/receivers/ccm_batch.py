@@ -60,12 +60,13 @@ class CcmBatch(Branches):
     def filter(self, antenna: int, rows: Array) -> tuple[Array, Array]:
         settings, plain, constraint = self.settings, self.plain[antenna], self.model.constraint
         batch = np.concatenate([self._batches[antenna], rows])[-int(settings.batch) :]
-        channel, amplitude = self.plain_channel(antenna), plain.amplitude()
+        channel, amplitude = self.plain_channel(antenna), self.amplitude(antenna)
         target, weights = settings.nu / amplitude * channel, self._weights.get(antenna)
         if weights is None:  # The minimum variance filter.
             solved = plain.solve(constraint)
             weights = solved @ np.linalg.solve(constraint.T @ solved, target)
+        loading = _LOADING * amplitude**2 + len(batch) * plain.loading
         for _ in range(int(settings.iterations)):
-            weights = closed_form(batch, weights, constraint, target, _LOADING * amplitude**2)
+            weights = closed_form(batch, weights, constraint, target, loading)
         self._batches[antenna], self._weights[antenna] = batch, weights
         return rows @ weights.conj(), channel

@@ -87,11 +87,16 @@ class ConstrainedRls:
             matrix *= self._growth / 2
         self._growth = 1.0
         if (inverse.trace() + self.gamma.trace()).real > _LARGEST_INVERSE * len(self._identity):
-            rxx = np.linalg.inv(inverse)
-            rux = -self._adaptive[:size] @ rxx
-            ruu = np.linalg.inv(self.gamma) - rux @ self._adaptive[:size].conj().T
-            covariance = np.block([[ruu, rux], [rux.conj().T, rxx]])
-            self._fill(covariance + _LOADING * self._identity, rxx @ self._adaptive[-1].conj())
+            self.load(_LOADING)
+
+    def load(self, loading: float) -> None:
+        """Add `loading` times the identity to R. The filter must be settled."""
+        size = self._size
+        rxx = np.linalg.inv(self._adaptive[size:-1])
+        rux = -self._adaptive[:size] @ rxx
+        ruu = np.linalg.inv(self.gamma) - rux @ self._adaptive[:size].conj().T
+        covariance = np.block([[ruu, rux], [rux.conj().T, rxx]])
+        self._fill(covariance + loading * self._identity, rxx @ self._adaptive[-1].conj())
 
     def _fill(self, covariance: Array, correlation: Array) -> None:
         """Set the table and Gamma from T R T^H and dx."""

@@ -5,19 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, phasors
+from ..arrays import Array
+from ..limits import MAX_SKEW
 from ..model import SignalModel
-from ..receivers.ddls.search import blind_solution
-from ..receivers.quality import looks_like_qpsk
 from . import boundary, lines
+from .alignment import REACH, Aligner, Alignment
 from .sampler import Sampler, Timing
-from .window import PathWindow, weaker_share
+from .window import PathWindow
 
 #: Standard deviations at which a line counts. A false one only costs time, as it is verified.
 _CLOCK_STRENGTH, _CARRIER_STRENGTH, _QPSK_STRENGTH = 4.5, 6.0, 13.0
 _CANDIDATES = 3
-#: A constellation that turns slowly can look right at both ends, but not throughout.
-_LEAST_SINR = 2.0
 #: An Alamouti line this strong is no accident, so both transmit antennas are alive.
 _CERTAIN_STRENGTH = 25.0
 #: With less than this share on the weaker transmit antenna, the pairs may be split wrongly.
@@ -26,17 +24,15 @@ _LOPSIDED = 0.1
 _CLEARLY = 10
 
 
-class Found(NamedTuple):
-    """A tried alignment. `timing` starts at a pair boundary of the window's wider model."""
+class Attempt(NamedTuple):
+    """What a search came to."""
 
-    timing: Timing
+    #: The wanted user's alignment, if it was confirmed.
+    found: Alignment | None
+    #: Whether there was a chip clock, anyone's.
+    heard: bool
+    #: The highest SINR of any candidate that fitted the codes, or 0.
     sinr: float
-    #: See `Filter.explained`. Unlike the SINR, it tells a carrier offset from its aliases.
-    explained: float
-    #: The weaker transmit antenna's share of the channel.
-    weaker: float
-    #: Whether it gave the wanted user's constellation.
-    confirmed: bool
 
 
 class Acquisition:
@@ -52,38 +48,32 @@ class Acquisition:
         self._highest_carrier, self._highest_clock = highest_carrier, highest_clock
         paths = min(window.narrow.paths + boundary.STEP - 1, window.model.paths)
         self._scan_model = SignalModel(np.sign(window.model.codes), paths)
-        #: Whether the last attempt saw a chip clock, anyone's.
-        self.heard = False
 
-    def attempt(self, samples: Array, thorough: bool = True) -> Found | None:
-        """Return the alignment of the wanted user, if it is there.
+    def attempt(self, samples: Array, thorough: bool = True) -> Attempt:
+        """Look for the wanted user.
 
-        Unless `thorough`, only the likeliest candidate is verified, at half the cost.
+        Unless `thorough`, it needs a chip clock, and verifies only the likeliest candidate.
         """
         sampler = self._sampler
         timing = Timing(sampler.before + 4 * sampler.samples_per_chip)
         usable = (samples.shape[1] - timing.start - sampler.after) / sampler.samples_per_chip
         count = int(usable * (1 - 2 * self._highest_clock))
-        clock, late = lines.chip_clock(sampler.read(samples, timing, count), self._highest_clock)
-        self.heard = clock.strength > _CLOCK_STRENGTH
-        if not self.heard:
-            return None
-        timing = Timing(timing.start - late * sampler.samples_per_chip, clock.frequency)
-        chips = sampler.read(samples, timing, count).chips
+        sampled = sampler.read(samples, timing, count)
+        clock, late = lines.chip_clock(sampled, self._highest_clock)
+        heard, sinr = clock.strength > _CLOCK_STRENGTH, 0.0
+        if heard:
+            timing = Timing(timing.start - late * sampler.samples_per_chip, clock.frequency)
+            sampled = sampler.read(samples, timing, count)
+        elif not thorough:
+            return Attempt(None, heard, sinr)
         try:
-            for carrier in self._carriers(chips, thorough):
-                options = boundary.candidates(
-                    self._scan_model,
-                    chips,
-                    carrier,
-                    self._highest_carrier,
-                    _CANDIDATES if thorough else 1,
-                )
-                if found := self._best(chips, timing, options):
-                    return found
+            for tried in self._alignments(samples, sampled.chips, timing, thorough):
+                sinr = max(sinr, tried.sinr * tried.solution.filter.ours)
+                if tried.confirmed:
+                    return Attempt(tried, heard, sinr)
         except np.linalg.LinAlgError:
             pass
-        return None
+        return Attempt(None, heard, sinr)
 
     def _carriers(self, chips: Array, thorough: bool) -> Iterator[float]:
         """Yield carrier offsets modulo 1 / (4 N), the cheaper route first."""
@@ -94,41 +84,40 @@ class Acquisition:
                 yield (tried := line.frequency)
             if line.strength > _CERTAIN_STRENGTH and not thorough:
                 return
-        symbols = boundary.despread_one_code(model, chips, self._highest_carrier)
-        line = lines.qpsk_carrier(symbols, model.length)
+        despread = boundary.despread_one_code(model, chips, self._highest_carrier)
+        found = (lines.qpsk_carrier(symbols, model.length) for symbols in despread)
+        line = max(found, key=lambda line: line.strength)
         if line.strength > _QPSK_STRENGTH and abs(line.frequency - tried) * chips.shape[1] > 0.1:
             yield line.frequency
 
-    def _best(
-        self, chips: Array, timing: Timing, options: list[boundary.Candidate]
-    ) -> Found | None:
-        tried = [(self._verify(chips, timing, option), option) for option in options]
-        best, option = max(tried, key=lambda pair: (pair[0].confirmed, pair[0].explained))
-        if best.confirmed and best.weaker < _LOPSIDED:
-            # A boundary one symbol off still receives the stronger antenna, but not the weaker.
-            moved = option._replace(offset=option.offset + self._scan_model.length)
-            other = self._verify(chips, timing, moved)
-            if other.weaker > best.weaker * (1 if other.confirmed else _CLEARLY):
-                best = other
-        return best if best.confirmed else None
+    def _alignments(
+        self, samples: Array, chips: Array, timing: Timing, thorough: bool
+    ) -> Iterator[Alignment]:
+        """Yield each candidate's solution, the likeliest first."""
+        model, count = self._window.model, _CANDIDATES if thorough else 1
+        spare = 2 * (REACH + MAX_SKEW + model.length) + model.paths
+        symbols = (chips.shape[1] - spare) // (2 * model.length) * 2
+        aligner = Aligner(self._window, self._sampler, samples, symbols)
+        for carrier in self._carriers(chips, thorough):
+            for option in boundary.candidates(
+                self._scan_model, chips, carrier, self._highest_carrier, count
+            ):
+                best = aligner.solve(self._timing(timing, option, 0))
+                weaker = aligner.weaker_share(best)
+                if best.confirmed and weaker < _LOPSIDED:
+                    # A boundary one symbol off still receives one antenna, and not the other.
+                    other = aligner.solve(self._timing(timing, option, model.length))
+                    fuller = aligner.weaker_share(other) / (weaker + 1e-30)
+                    cleaner = other.sinr / best.sinr
+                    if fuller * cleaner**2 > 1 if other.confirmed else fuller > _CLEARLY:
+                        best = other
+                yield best
 
-    def _verify(self, chips: Array, timing: Timing, option: boundary.Candidate) -> Found:
-        model = self._window.model
-        period = model.length * model.tx_antennas
-        offset = (option.offset - (model.paths - self._scan_model.paths) // 2) % period
-        count = (chips.shape[1] - period - model.paths) // period * period + model.paths - 1
-        still = chips[:, offset : offset + count] * phasors(-option.carrier * np.arange(count))
-        found, soft = blind_solution(model, model.observe(still))
-        # Both ends must show the user: estimates from a signal that has only just begun are poor.
-        ends = np.array_split(soft.symbols, 5)[::4]
-        confirmed = found.ours and soft.sinr > _LEAST_SINR and all(map(looks_like_qpsk, ends))
-        offset = (offset + self._window.best_shift(self._window.profile(found.channel))[0]) % period
+    def _timing(self, timing: Timing, option: boundary.Candidate, later: int) -> Timing:
+        """Return the first timing, `later` chips after a candidate's, with room before it."""
+        model, earliest = self._window.model, min(option.offsets)
+        offset = earliest + later - (model.paths - self._scan_model.paths) // 2
+        offset = REACH + (offset - REACH) % (model.length * model.tx_antennas)
         start = timing.start + offset * self._sampler.spacing(timing.clock)
-        weaker = weaker_share(model.taps(found.channel))
-        return Found(
-            Timing(start, timing.clock, option.carrier),
-            soft.sinr,
-            found.explained,
-            weaker,
-            confirmed,
-        )
+        delays = tuple(int(each - earliest) for each in option.offsets)
+        return Timing(start, timing.clock, option.carrier, 0.0, delays)

@@ -1,5 +1,7 @@
 """The synchroniser's store of recent samples, cleaned."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import Array
@@ -16,6 +18,11 @@ class Intake:
         self._raw: Array = np.zeros((antennas, chunk), np.complex64)
         #: Samples waiting for their chunk to fill.
         self.waiting = 0
+        #: Where among them samples were lost, and how many.
+        self._losses: list[tuple[int, int]] = []
+        self._filled = 0
+        #: The first and the end of each stretch of `samples` that is zeros in place of lost ones.
+        self.gaps: list[tuple[int, int]] = []
         self._guard = LevelGuard()
         self._dc: Array = np.zeros((antennas, 1), np.complex64)
         self._averaged = 0
@@ -26,6 +33,21 @@ class Intake:
     def samples(self) -> Array:
         """What is kept, oldest first."""
         return self._store[:, self._first : self._end]
+
+    @property
+    def raw(self) -> Array:
+        """Up to a chunk of the latest samples as they came, in no order."""
+        return self._raw[:, : self._filled]
+
+    @property
+    def missing(self) -> int:
+        """Samples lost among those that are waiting."""
+        return sum(count for _, count in self._losses)
+
+    @property
+    def pending(self) -> int:
+        """The waiting samples, and those lost among them."""
+        return self.waiting + self.missing
 
     @property
     def full(self) -> bool:
@@ -39,7 +61,13 @@ class Intake:
         count = min(self._raw.shape[1] - self.waiting, samples.shape[1])
         self._raw[:, self.waiting : self.waiting + count] = samples[:, :count]
         self.waiting += count
+        self._filled = max(self._filled, self.waiting)
         return count
+
+    def lose(self, count: int) -> None:
+        """Take note that samples are missing before the next."""
+        if count:
+            self._losses.append((self.waiting, count))
 
     def clean(self) -> tuple[Array, bool]:
         """Return the waiting samples cleaned, and whether the level jumped before them."""
@@ -50,8 +78,20 @@ class Intake:
         chunk -= self._dc
         return chunk, fresh
 
-    def keep(self, chunk: Array) -> None:
+    def with_gaps(self, chunk: Array) -> Iterator[tuple[Array, bool]]:
+        """Yield a cleaned chunk in pieces, and zeros for what was lost, telling which are zeros."""
+        losses, self._losses, start, size = self._losses, [], 0, self._raw.shape[1]
+        for position, count in losses:
+            yield chunk[:, start:position], False
+            for done in range(0, count, size):
+                yield np.zeros((len(chunk), min(size, count - done)), np.complex64), True
+            start = position
+        yield chunk[:, start:], False
+
+    def keep(self, chunk: Array, missing: bool = False) -> None:
         """Add to the samples."""
+        if missing:
+            self.gaps.append((self._end - self._first, self._end - self._first + chunk.shape[1]))
         if self._end + chunk.shape[1] > self._store.shape[1]:
             kept = self.samples
             size = 3 * (kept.shape[1] + chunk.shape[1])
@@ -65,3 +105,4 @@ class Intake:
     def drop(self, count: int) -> None:
         """Forget the oldest samples."""
         self._first += count
+        self.gaps = [(first - count, end - count) for first, end in self.gaps if end > count]

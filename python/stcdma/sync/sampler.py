@@ -23,6 +23,8 @@ class Timing(NamedTuple):
     #: The carrier offset in cycles a chip, and its phase in cycles at the first chip.
     carrier: float = 0.0
     phase: float = 0.0
+    #: Whole chips by which each antenna's signal comes after `start`; none if they are aligned.
+    delays: tuple[int, ...] = ()
 
 
 class Sampled(NamedTuple):
@@ -58,7 +60,12 @@ class Sampler:
 
     def end(self, timing: Timing, count: int) -> int:
         """Return how many samples `read` needs."""
-        return int(self._starts(timing, count)[0][-1]) + self._size
+        latest = max(timing.delays, default=0) * self.samples_per_chip
+        return int(self._starts(timing, count)[0][-1]) + self._size + latest
+
+    def covers(self, samples: Array, timing: Timing, count: int) -> bool:
+        """Tell whether `read` would find all the samples that it needs."""
+        return timing.start >= self.before and self.end(timing, count) <= samples.shape[1]
 
     def read(self, samples: Array, timing: Timing, count: int) -> Sampled:
         """Return `count` chips."""
@@ -66,8 +73,10 @@ class Sampler:
         starts, half, edge = exact.astype(int), self._half, self._edge
         per_sample = timing.carrier / self.spacing(timing.clock)
         segments = self._scratch("segments", len(samples), len(starts), self._size)
-        for index, start in enumerate(starts.tolist()):
-            segments[:, index] = samples[:, start : start + self._size]
+        delays = timing.delays or [0] * len(samples)
+        for row, rows, delay in zip(samples, segments, delays, strict=True):
+            for segment, start in zip(rows, starts + delay * self.samples_per_chip, strict=True):
+                segment[:] = row[start : start + self._size]
         if per_sample:
             segments *= phasors(-per_sample * self._times)
         spectra = fft.fft(segments, overwrite_x=True)

@@ -1,21 +1,27 @@
 """The synchroniser on a stream: searching, locking, and losing lock."""
 
-from typing import Any, NamedTuple
+import math
+from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Array, as_streams, keep_freed_memory
+from ..arrays import Array, as_streams, joined, keep_freed_memory
 from ..frontend import BLOCK_SYMBOLS
-from ..limits import MAX_SYNC_CODE_LENGTH
+from ..limits import MAX_GAP, MAX_SYNC_CODE_LENGTH
 from ..pulse import Pulse
 from ..threads import single_threaded_blas
-from .acquisition import Acquisition, Found
+from . import diagnosis
+from .acquisition import Acquisition, Attempt
+from .alignment import Alignment
+from .diagnosis import Diagnosis
 from .intake import Intake
+from .outlet import Outlet, Synchronised
 from .sampler import Sampler, Timing
-from .tracking import FAINT, Tracker
-from .window import PathWindow
+from .tracking import FAINT, Tracker, TrackerState
+from .window import PathWindow, weaker_share
 
 # All of these count blocks of BLOCK_SYMBOLS symbols.
 #: What an attempt looks at.
@@ -27,19 +33,24 @@ _WAITS = (4, 4, 8, 12, 24)
 _THOROUGH = 3
 #: The wait when no chip clock was heard, which is cheap to find out.
 _QUIET_WAIT = 6
-#: The lock is lost when the wanted user has not been seen for this long.
-_PATIENCE = 8
-#: A lock that is in doubt is checked by a fresh attempt, at most this often.
-_AUDIT_GAP, _LOPSIDED_GAP = 24, 160
+#: A lock is checked by a fresh attempt at most this often: after a disturbance, and while an
+#: antenna gives nothing.
+_CHECK_GAP, _INCOMPLETE_GAP = 24, 160
 #: The attempt's alignment wins if it is another one, and its SINR is this much higher.
-_AUDIT_MARGIN = 1.2
+_CHECK_MARGIN = 1.2
 
 
-class Synchronised(NamedTuple):
-    """Aligned chips (rx_antennas, n), and the index among them of each new lock's first chip."""
+class SyncState(Enum):
+    """What the synchroniser is doing."""
 
-    chips: Array
-    locks: list[int]
+    #: There is no lock, and no chip clock has been heard lately.
+    LISTENING = auto()
+    #: There is a chip clock, and the wanted user is being looked for.
+    SEARCHING = auto()
+    #: The wanted user is being followed.
+    LOCKED = auto()
+    #: It is still followed, but the stream may have jumped, and a search will check the alignment.
+    CHECKING = auto()
 
 
 class Synchroniser:
@@ -48,6 +59,9 @@ class Synchroniser:
     The output is whole pairs at the chip rate, zeros while there is no lock, so that time is kept
     to within a few symbols. A new lock goes back over the samples that it was found in. The
     search covers `max_carrier_offset` cycles a chip and `max_clock_ppm` either way.
+
+    It holds the lock by detecting the wanted user with the default receiver. `LinkReceiver` gives
+    that detector's symbols, and so needs no second one.
     """
 
     def __init__(
@@ -73,27 +87,33 @@ class Synchroniser:
         )
         self._chunk = BLOCK_SYMBOLS * model.length * self.pulse.samples_per_chip
         self._searched = _SEARCHED * self._chunk + self._sampler.before + self._sampler.after
-        self._period = model.length * model.tx_antennas
         keep_freed_memory()
         self.reset()
 
     def reset(self) -> None:
         """Forget everything."""
-        #: How many locks have been made.
-        self.locks = 0
+        #: How many searches and locks have been made, and how many chips given out.
+        self.searches = self.locks = self.chips_given = 0
         #: Whether a chip clock has been heard, from any user.
         self.heard = False
+        #: The soft symbols that the latest call made ready. They come up to 120 after their chips.
+        self.symbols = joined([])
+        self._outlet = Outlet(self.model, self.pulse.samples_per_chip)
+        self._intake = Intake(self.model.rx_antennas, self._chunk)
         self._timing = Timing(0)
-        #: Chips of silence not yet given out, and the output that is ready.
-        self._owed = 0.0
-        self._pieces: list[Array] = []
-        self._starts: list[int] = []
-        self._begin()
+        self._tracker: Tracker | None = None
+        self._searched_last: Diagnosis | None = None
+        self._enter(SyncState.LISTENING)
 
     @property
     def locked(self) -> bool:
         """Whether the wanted user is being followed."""
         return self._tracker is not None
+
+    @property
+    def tracker_state(self) -> TrackerState:
+        """How the lock stands; LOST if there is none."""
+        return self._tracker.state if self._tracker else TrackerState.LOST
 
     @property
     def carrier_offset(self) -> float:
@@ -105,11 +125,35 @@ class Synchroniser:
         """How much faster than nominal the latest lock's chips come."""
         return float(self._timing.clock * 1e6)
 
+    @property
+    def sinr_db(self) -> float:
+        """The SINR of the latest few hundred symbols; -10 dB without lock."""
+        return self._tracker.quality.sinr_db if self._tracker else -10.0
+
+    @property
+    def channel(self) -> Array:
+        """The taps (rx_antennas, tx, paths) of the aligned chips; zeros without lock."""
+        model = self._window.model
+        stacked = np.zeros((model.rx_antennas, model.constraint.shape[1]))
+        taps = model.taps(self._tracker.detector.channel if self._tracker else stacked)
+        return taps[..., self._window.margin :][..., : self.model.paths]
+
+    @property
+    def diagnosis(self) -> Diagnosis:
+        """What has been measured on the input, and so why there is no lock."""
+        if self._tracker is None:
+            return self._searched_last or self._diagnose(Attempt(None, False, 0))
+        energy = (abs(self.channel) ** 2).sum(axis=1) + 1e-30
+        lags = energy @ np.arange(self.model.paths) / energy.sum(axis=1) + self._timing.delays
+        skew = tuple(((lags - lags[0]) * self.pulse.samples_per_chip).tolist())
+        measured = diagnosis.level_and_clipping(self._intake.raw)
+        return Diagnosis(True, self.pulse.samples_per_chip, *measured, True, self.sinr_db, skew)
+
     def chips_until(self, samples: int) -> int:
         """Return about how many chips are still to come before the sample so far from now."""
-        held = self._intake.samples.shape[1] + self._intake.waiting + samples
+        held = self._intake.samples.shape[1] + self._intake.pending + samples
         if self._tracker is None:
-            return round(self._owed + held / self.pulse.samples_per_chip)
+            return round(self._outlet.owed + held / self.pulse.samples_per_chip)
         return round((held - self._tracker.timing.start) / self.pulse.samples_per_chip)
 
     def process(self, samples: ArrayLike) -> Synchronised:
@@ -122,39 +166,60 @@ class Synchroniser:
                     self._step()
         return self._deliver()
 
-    def flush(self) -> Synchronised:
-        """Return the rest, at the end of the input or at a gap in it. A new search follows."""
-        with single_threaded_blas, np.errstate(all="ignore"):
-            if self._intake.waiting:
-                self._wait = 0
-                self._step()
-            self._finish()
-        self._begin()
+    def skip(self, samples: int) -> Synchronised:
+        """Take note that so many samples were lost here, and return the chips now ready.
+
+        The output keeps time, with zeros for what was lost, and a lock goes on afterwards with no
+        search. A gap of more than 2^21 chips ends the stream, as `flush` does.
+        """
+        count = checks.whole("samples", samples, 0)
+        if count + self._intake.missing > MAX_GAP * self.pulse.samples_per_chip:
+            return self.flush()
+        self._intake.lose(count)
         return self._deliver()
 
-    def _begin(self) -> None:
+    def flush(self) -> Synchronised:
+        """Return the rest, at the end of the input or at a break in it. A new search follows."""
+        with single_threaded_blas, np.errstate(all="ignore"):
+            self._due = 0
+            if self._intake.waiting:
+                self._step()
+            self._finish()
+        if self._searched_last is None:
+            self._searched_last = self.diagnosis
         self._intake = Intake(self.model.rx_antennas, self._chunk)
-        self._search_anew()
+        return self._deliver()
 
-    def _search_anew(self) -> None:
-        self._tracker: Tracker | None = None
-        self._wait = self._failures = 0
+    def _enter(self, state: SyncState, tracker: Tracker | None = None) -> None:
+        """Every change of state is made here. `tracker` is the lock that goes with it."""
+        if self._tracker is not None and self._tracker is not tracker:
+            self._outlet.add_symbols(self._tracker.detector.pause())
+        if tracker is None:
+            #: Blocks until the next attempt or check may be made.
+            self._due = 0
+        elif state is SyncState.LOCKED:
+            self._due = _CHECK_GAP
+        else:
+            self._due = max(self._due, _SEARCHED + 1)
+        self.state, self._tracker = state, tracker
+        #: Attempts made in this state.
+        self._attempts = 0
 
     def _deliver(self) -> Synchronised:
-        empty = np.zeros((self.model.rx_antennas, 0), np.complex64)
-        result = Synchronised(np.concatenate([empty, *self._pieces], axis=1), self._starts)
-        self._pieces, self._starts = [], []
-        return result
+        synchronised, self.symbols = self._outlet.deliver()
+        self.chips_given += synchronised.chips.shape[1]
+        return synchronised
 
     def _step(self) -> None:
         chunk, fresh = self._intake.clean()
         if fresh:
             self._finish()
-        self._intake.keep(chunk)
-        if self._tracker is None:
-            self._search()
-        while self._tracker and self._tracker.samples_needed <= self._intake.samples.shape[1]:
-            self._track(self._tracker)
+        for piece, missing in self._intake.with_gaps(chunk):
+            self._intake.keep(piece, missing)
+            if self._tracker is None:
+                self._search()
+            while self._tracker and self._tracker.samples_needed <= self._intake.samples.shape[1]:
+                self._track(self._tracker)
 
     def _finish(self) -> None:
         """Give out all that is kept, as chips if locked and as zeros if not."""
@@ -162,85 +227,105 @@ class Synchroniser:
         if tracker is not None:
             spacing = self._sampler.spacing(tracker.timing.clock)
             left = max(int((kept - tracker.timing.start) / spacing), 0)
-            left -= left % self._period
+            left -= left % (self.model.length * self.model.tx_antennas)
             self._intake.keep(np.zeros((self.model.rx_antennas, self._searched), np.complex64))
+            # The last pair's tail may be cut off, but it is better received than erased.
+            gaps = [*self._intake.gaps, (kept + self._sampler.after, kept + self._searched)]
             for done in range(0, left, tracker.chips):
-                self._pieces.append(tracker.step(self._intake.samples)[:, : left - done])
+                chips, symbols = tracker.step(self._intake.samples, gaps)
+                self._outlet.add_chips(chips[:, : left - done])
+                self._outlet.add_symbols(symbols)
             self._intake.drop(self._intake.samples.shape[1])
-        self._skip(self._intake.samples.shape[1])
-        self._search_anew()
+        self._enter(SyncState.LISTENING)
+        self._give_up(self._intake.samples.shape[1])
 
-    def _skip(self, count: int) -> None:
-        """Give up the oldest samples, and give out zeros in their place."""
+    def _give_up(self, count: int) -> None:
+        """Drop the oldest samples, and give out zeros in their place."""
         self._intake.drop(count)
-        self._pad(count)
-
-    def _pad(self, samples: float) -> None:
-        self._owed += samples / self.pulse.samples_per_chip
-        count = max(round(self._owed / self._period), 0) * self._period
-        self._owed -= count
-        self._pieces.append(np.zeros((self.model.rx_antennas, count), np.complex64))
+        self._outlet.add_silence(count)
 
     def _search(self) -> None:
         spare = self._intake.samples.shape[1] - self._searched
-        self._wait -= 1
+        self._due -= 1
         if spare < 0:
             return
-        self._skip(max(spare - self._chunk, 0))
-        if self._wait > 0:
+        self._give_up(max(spare - self._chunk, 0))
+        missing = sum(last - max(first, 0) for first, last in self._intake.gaps)
+        if self._due > 0 or missing > self._chunk:
             return
-        thorough = self._failures < _THOROUGH or self._failures % (2 * _THOROUGH) == 0
-        found = self._acquisition.attempt(self._intake.samples, thorough)
-        self.heard |= self._acquisition.heard
-        if found is not None:
-            self._pad(found.timing.start)
-            self._lock(found.timing)
-        elif self._acquisition.heard:
-            self._wait = _WAITS[min(self._failures, len(_WAITS) - 1)]
-            self._failures += 1
-        else:
-            self._wait, self._failures = _QUIET_WAIT, 0
+        eager = _THOROUGH if self.state is SyncState.SEARCHING else 1
+        thorough = self._attempts < eager or self._attempts % (2 * _THOROUGH) == 0
+        attempt = self._acquisition.attempt(self._intake.samples, thorough)
+        self.heard |= attempt.heard
+        self.searches += 1
+        self._searched_last = self._diagnose(attempt)
+        if attempt.found is not None:
+            self._outlet.add_silence(attempt.found.timing.start)
+            self._lock(attempt.found)
+            return
+        state = SyncState.SEARCHING if attempt.heard else SyncState.LISTENING
+        if state is not self.state:
+            self._enter(state)
+        self._due = _WAITS[min(self._attempts, len(_WAITS) - 1)] if attempt.heard else _QUIET_WAIT
+        self._attempts += 1
 
-    def _lock(self, timing: Timing) -> None:
-        self._tracker, self._timing = Tracker(self._window, self._sampler, timing), timing
-        self._starts.append(sum(piece.shape[1] for piece in self._pieces))
+    def _diagnose(self, attempt: Attempt) -> Diagnosis:
+        return Diagnosis(
+            False,
+            self.pulse.samples_per_chip,
+            *diagnosis.level_and_clipping(self._intake.raw),
+            attempt.heard,
+            10 * math.log10(attempt.sinr) if attempt.sinr else None,
+            diagnosis.skew(self._intake.samples),
+        )
+
+    def _lock(self, found: Alignment) -> Tracker:
+        tracker = Tracker(self._window, self._sampler, found)
+        self._enter(SyncState.LOCKED, tracker)
+        self._outlet.mark_lock()
+        self._timing = tracker.timing
         self.locks += 1
-        self._since_audit, self._since_jolt = 0, -1
+        return tracker
 
     def _track(self, tracker: Tracker) -> None:
-        self._pieces.append(tracker.step(self._intake.samples))
+        chips, symbols = tracker.step(self._intake.samples, self._intake.gaps)
+        self._outlet.add_chips(chips)
+        self._outlet.add_symbols(symbols)
         self._timing = timing = tracker.timing
-        if tracker.misses >= _PATIENCE:
+        if tracker.state is TrackerState.LOST:
             self._intake.drop(min(int(timing.start), self._intake.samples.shape[1]))
-            self._search_anew()
+            self._enter(SyncState.LISTENING)
             return
-        # The samples behind are kept for an audit.
+        # The samples behind are kept for a check.
         old = max(int(timing.start) - self._searched + self._chunk, 0)
         self._intake.drop(old)
         tracker.timing = timing._replace(start=timing.start - old)
-        if self._audit_is_due(tracker):
-            found = self._acquisition.attempt(self._intake.samples)
-            if found is not None and found.sinr > _AUDIT_MARGIN * tracker.sinr:
+        self._due -= 1
+        if self.state is SyncState.LOCKED:
+            # After a jump of whole symbols half the signal may still be received, in wrong pairs.
+            if tracker.disturbed or (tracker.incomplete and self._due < -_INCOMPLETE_GAP):
+                self._enter(SyncState.CHECKING, tracker)
+        elif self._due <= 0 and not self._intake.gaps:
+            self._enter(SyncState.LOCKED, tracker)
+            found = self._acquisition.attempt(self._intake.samples).found
+            if found is not None and found.sinr > _CHECK_MARGIN * tracker.sinr:
                 self._move(tracker, found)
 
-    def _audit_is_due(self, tracker: Tracker) -> bool:
-        """After a jump of whole symbols half the signal may still be received, with wrong pairs."""
-        self._since_audit += 1
-        self._since_jolt += self._since_jolt >= 0 or tracker.jolted
-        settled = self._since_jolt > _SEARCHED and self._since_audit >= _AUDIT_GAP
-        if settled or (tracker.lopsided and self._since_audit >= _LOPSIDED_GAP):
-            self._since_audit, self._since_jolt = 0, -1
-            return True
-        return False
-
-    def _move(self, tracker: Tracker, found: Found) -> None:
-        """Lock to an audit's alignment, from where the old lock has got to, if it is another."""
-        old, new = tracker.timing, found.timing
+    def _move(self, tracker: Tracker, found: Alignment) -> None:
+        """Lock to a check's alignment, from where the old lock has got to, if it is another."""
+        old, new, model = tracker.timing, found.timing, self._window.model
         # With one transmit antenna dead, a boundary one symbol away is no better than ours.
-        period = self.model.length if found.weaker < FAINT else self._period
-        step = period * self._sampler.spacing(new.clock)
-        start = new.start + round((old.start - new.start) / step) * step
-        moved = abs(start - old.start) > self._window.model.paths / 2 * self.pulse.samples_per_chip
-        if moved or abs(new.carrier - old.carrier) * tracker.chips > 0.5:
-            self._pad(start - old.start)
-            self._lock(new._replace(start=start))
+        dead = weaker_share(model.taps(found.solution.filter.channel)) < FAINT
+        period = model.length * (1 if dead else model.tx_antennas)
+        spacing = self._sampler.spacing(new.clock)
+        ahead = (old.start - new.start) / spacing
+        apart = (ahead + np.subtract(old.delays, new.delays) + period / 2) % period - period / 2
+        if (
+            abs(apart).max() > model.paths / 2
+            or abs(new.carrier - old.carrier) * tracker.chips > 0.5
+        ):
+            pairs = round(ahead / (2 * model.length))
+            chips, phases = pairs * 2 * model.length, found.phases
+            turn = new.carrier * chips + phases[min(pairs, len(phases) - 1)] / (2 * math.pi)
+            tracker = self._lock(found)
+            tracker.timing = new._replace(start=new.start + chips * spacing, phase=turn % 1)

@@ -1,153 +1,189 @@
-"""Holding a lock: the clock, the carrier and the path window, block by block."""
+"""Holding a lock: detecting a block of symbols, and steering the loops by the decisions."""
 
 import math
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
-from .. import qpsk
-from ..arrays import Array
+from ..arrays import Array, joined
 from ..frontend import BLOCK_SYMBOLS
 from ..receivers.algorithm import NoSettings
 from ..receivers.ddls import Ddls
 from ..receivers.quality import Quality
-from .loop import Loop
-from .sampler import Sampler, Timing
+from . import phase
+from .alignment import Alignment
+from .clock import ClockLoop, DelayDetector
+from .sampler import Sampler
 from .window import PathWindow, weaker_share
 
-#: Least and most blocks that each loop averages over.
-_CLOCK_MEMORY, _CARRIER_MEMORY = (10, 80), (3, 40)
-#: Weight of the newest block in what the loops compare with, and in the delay profile.
-_REFERENCE_STEP, _PROFILE_STEP = 1 / 16, 1 / 6
+#: Blocks over which the carrier's frequency is averaged: while its phase moves, and at most.
+_CARRIER_MEMORY = 3, 16
+#: Weight of the newest block in the delay profile.
+_PROFILE_STEP = 1 / 6
 #: The window slides when that gains the first share of the energy, and jumps for the second.
 _SLIDE_GAIN, _JUMP_GAIN = 0.03, 0.25
 #: Chips a block. To the receiver this is slow fading.
 _SLIDE_RATE = 1 / 64
-#: A transmit antenna with less of the energy than this is dead, or the pairs are split wrongly.
+#: An antenna with less of the energy than this is dead, or is not aligned with the rest.
 FAINT = 0.03
 #: A rise in log scatter that may be a jump in the stream.
-_JOLT = 0.8
+_DISTURBANCE = 0.8
+#: The lock is lost when the wanted user has not been seen for this many blocks.
+_PATIENCE = 8
 
 
-class _Probe(Ddls):
-    """Measuring the channel does not need the last decibel, so it rests sooner."""
+class TrackerState(Enum):
+    """How a lock stands."""
 
-    rest_after = 3
+    #: The wanted user is seen, and steers the loops.
+    TRACKING = auto()
+    #: It is not seen. The loops run on at their last rates.
+    COASTING = auto()
+    #: Samples are known to be missing. The filter is kept, and the phase will be found again.
+    BRIDGING = auto()
+    #: The user has not been seen for too long.
+    LOST = auto()
 
 
-class Reference:
-    """A slowly updated vector against which phase is measured."""
+class Tracked(NamedTuple):
+    """A block of aligned chips (rx_antennas, n), and the folded soft symbols now ready."""
 
-    def __init__(self) -> None:
-        self.vector: Array | None = None
-        self._count = 0
-
-    def phase(self, vector: Array) -> float | None:
-        """Return the phase of `vector` in cycles, scaled down as it differs in other ways."""
-        self._count += 1
-        if self.vector is None:
-            self.vector = vector
-            return None
-        match = complex(np.vdot(self.vector, vector))
-        sizes = np.vdot(vector, vector).real * np.vdot(self.vector, self.vector).real
-        angle = math.atan2(match.imag, match.real)
-        step = max(_REFERENCE_STEP, 1 / self._count)
-        # The reference takes on the new shape but keeps its phase.
-        self.vector = self.vector + step * (vector * complex(np.exp(-1j * angle)) - self.vector)
-        return angle / (2 * math.pi) * min(abs(match) ** 2 / (float(sizes) + 1e-60), 1)
+    chips: Array
+    symbols: Array
 
 
 class Tracker:
-    """One lock. It runs a default receiver of its own, whose decisions measure the channel."""
+    """One lock: the default receiver, which starts from the search's filter, and the loops."""
 
-    def __init__(self, window: PathWindow, sampler: Sampler, timing: Timing) -> None:
+    def __init__(self, window: PathWindow, sampler: Sampler, found: Alignment) -> None:
         self._window, self._sampler, self._model = window, sampler, window.model
         self.chips = BLOCK_SYMBOLS * self._model.length
         self._count = self.chips + self._model.paths - 1
         #: That of the next block.
-        self.timing = timing
-        self._clock = Loop(timing.clock * self.chips, _CLOCK_MEMORY, drift=False)
-        self._carrier = Loop(timing.carrier * self.chips, _CARRIER_MEMORY, drift=True)
-        self._lines, self._taps = Reference(), Reference()
-        self._probe, self._quality = _Probe(self._model, NoSettings()), Quality()
+        self.timing = found.timing._replace(phase=found.phases[0] / (2 * math.pi))
+        self.detector, self.quality = Ddls(self._model, NoSettings()), Quality()
+        self.detector.prime(found.solution, found.observations)
+        self.quality.update(found.solution.soft.symbols[: 2 * BLOCK_SYMBOLS])
+        self._phase = phase.PhaseDetector(found.halves(self._model))
+        self._clock = ClockLoop(found.timing.clock * self.chips)
+        self._delay = DelayDetector(self._model.paths)
+        self._carrier_memory = _CARRIER_MEMORY[0]
         self._profile: Array | None = None
-        self._slid = self._to_slide = 0.0
-        #: Blocks in a row in which the wanted user was not seen.
-        self.misses = 0
-        #: Whether the last block gave reason to doubt the alignment.
-        self.jolted = self.lopsided = False
+        self._to_slide = 0.0
+        self.state, self._in_state = TrackerState.TRACKING, 0
+        #: Whether the last block may have held a jump, and whether an antenna gives nothing.
+        self.disturbed = self.incomplete = False
 
     @property
     def sinr(self) -> float:
         """The SINR that the lock gives."""
-        return 10 ** (self._quality.sinr_db / 10)
+        return 10 ** (self.quality.sinr_db / 10)
 
     @property
     def samples_needed(self) -> int:
         """How far into the samples the next block reaches."""
         return self._sampler.end(self.timing, self._count)
 
-    def step(self, samples: Array) -> Array:
-        """Return the next block of aligned chips."""
-        sampled = self._sampler.read(samples, self.timing, self._count)
-        taps = self._measure(sampled.chips)
-        lateness = phase = None
-        shift = 0.0
-        if taps is not None:
-            unslid = sampled.lines.sum(axis=0) * complex(np.exp(-2j * np.pi * self._slid))
-            lateness, phase = self._lines.phase(unslid), self._taps.phase(taps)
-            shift = self._centre(taps)
-        self._advance(self._clock.step(lateness), self._carrier.step(phase), shift)
-        return sampled.chips[:, self._window.margin :][:, : self.chips]
+    def step(self, samples: Array, gaps: Sequence[tuple[float, float]] = ()) -> Tracked:
+        """Receive the next block. `gaps` are the first and last samples of missing stretches."""
+        chips = self._sampler.read(samples, self.timing, self._count).chips
+        observations = self._model.observe(chips)
+        halves = phase.Halves.of(self._model, self.detector.unit_weights, observations)
+        present = self._present(gaps)
+        if present.all():
+            phases, symbols = self._detect(observations, halves)
+        else:
+            phases, symbols = self._bridge(halves, present)
+        pairs = chips[:, self._window.margin :][:, : self.chips].reshape(
+            len(chips), len(phases), -1
+        )
+        turned = pairs * np.exp(-1j * phases).astype(np.complex64)[:, None]
+        return Tracked(turned.reshape(len(chips), -1), symbols)
 
-    def _measure(self, chips: Array) -> Array | None:
-        """Return this block's taps, or None if the wanted user is not seen."""
-        probe = self._probe
-        self.misses += 1
+    def _enter(self, state: TrackerState) -> None:
+        """Every change of state is made here."""
+        self._in_state = self._in_state + 1 if state is self.state else 1
+        lost = state is TrackerState.COASTING and self._in_state >= _PATIENCE
+        self.state = TrackerState.LOST if lost else state
+
+    def _present(self, gaps: Sequence[tuple[float, float]]) -> Array:
+        """Tell for each pair whether all of its samples arrived."""
+        present = np.ones(BLOCK_SYMBOLS // 2, bool)
+        start, spacing = self.timing.start, self._sampler.spacing(self.timing.clock)
+        span, tail = 2 * self._model.length, self._model.paths + max(self.timing.delays)
+        for first, last in gaps:
+            begin = math.floor(((first - start) / spacing - tail) / span)
+            present[max(begin, 0) : max(math.ceil((last - start) / spacing / span), 0)] = False
+        return present
+
+    def _bridge(self, halves: phase.Halves, present: Array) -> tuple[Array, Array]:
+        """Filter what there is of a block without learning from it."""
+        phases, last = np.zeros(len(present)), 0.0
+        for first, end in np.flatnonzero(np.diff(np.r_[False, present, False])).reshape(-1, 2):
+            run = halves.part(slice(2 * first, 2 * end))
+            phases[first:end] = self._phase.follow(run, known=False).phases
+            last = phases[end - 1]
+        symbols = halves.turned(phases).outputs * np.repeat(present, 2)
+        self._advance(last, 0.0, 0.0)
+        self._enter(TrackerState.BRIDGING)
+        return phases, joined([self.detector.pause(), symbols])
+
+    def _detect(self, observations: Array, halves: phase.Halves) -> tuple[Array, Array]:
+        detector, known = self.detector, self.state is not TrackerState.BRIDGING
+        phases, moving = self._phase.follow(halves, known)
+        self._phase.learn(halves.turned(phases))
+        phase.turn_observations(self._model, observations, phases)
+        owed = len(detector.held.symbols) + len(observations)
         try:
-            probe.step(self._model.observe(chips))
+            symbols = detector.step(observations)
         except (np.linalg.LinAlgError, ArithmeticError, ValueError):
-            self._probe = _Probe(self._model, NoSettings())
-            return None
-        if not len(probe.held.symbols):
-            return None
-        self._quality.update(probe.held.symbols)
-        self.jolted = probe.surprise > _JOLT
-        if not (probe.confident and self._quality.locked):
-            return None
-        self.misses = 0
-        taps = self._model.taps(probe.latest_channel())
-        self.lopsided = weaker_share(taps) < FAINT
-        if self._taps.vector is not None:
-            # A quarter turn in the decisions turns the transmit antennas' taps in opposite ways.
-            turns = np.array([qpsk.TURNS, qpsk.TURNS.conj()])[: taps.shape[1]]
-            matches = (self._taps.vector.conj() * taps).sum(axis=(0, 2)) @ turns
-            taps *= turns[:, matches.real.argmax(), None]
-        return taps
+            detector.pause()
+            self._advance(0.0, 0.0, 0.0)
+            self._enter(TrackerState.LOST)
+            return phases, np.zeros(owed, np.complex64)
+        self.quality.update(detector.held.symbols)
+        self.disturbed = detector.surprise > _DISTURBANCE
+        if detector.confident and self.quality.locked:
+            least, most = _CARRIER_MEMORY
+            self._carrier_memory = least if moving else min(self._carrier_memory + 1, most)
+            self._advance(phases[-1], known * phases[-1] / self._carrier_memory, self._retime())
+            self._enter(TrackerState.TRACKING)
+        else:
+            self._advance(phases[-1], 0.0, 0.0)
+            self._enter(TrackerState.COASTING)
+        return phases, symbols
 
-    def _centre(self, taps: Array) -> float:
-        """Return how many chips later to sample, to keep the channel in the window."""
+    def _retime(self) -> float:
+        """Return how many chips later to sample: for the clock, and to keep the paths centred."""
+        taps = self._model.taps(self.detector.latest_channel())
+        self.incomplete = min(weaker_share(taps), weaker_share(taps.swapaxes(0, 1))) < FAINT
+        correction = -self._clock.step(self._delay.lateness(taps))
         latest = self._window.profile(taps)
         profile = latest if self._profile is None else self._profile
         self._profile = profile = profile + _PROFILE_STEP * (latest - profile)
         shift, gain = self._window.best_shift(profile)
         if gain > _JUMP_GAIN:
-            self._profile, self._taps, self._to_slide = None, Reference(), 0.0
+            self._profile, self._delay, self._to_slide = None, DelayDetector(len(profile)), 0.0
             return shift
         if gain > _SLIDE_GAIN and not self._to_slide:
             self._to_slide = math.copysign(1, shift)
         step = max(min(self._to_slide, _SLIDE_RATE), -_SLIDE_RATE)
         self._to_slide -= step
-        self._slid = (self._slid + step) % 1
-        return step
+        self._delay.moved(step)
+        return correction + step
 
-    def _advance(self, gained: float, turned: float, shift: float) -> None:
-        """Move on a block, in which the clock `gained` chips and the carrier `turned` cycles."""
+    def _advance(self, turn: float, faster: float, shift: float) -> None:
+        """Move on a block, and by `shift` chips more.
+
+        The carrier is turned by `turn` radians, and from now on by `faster` more in each block.
+        """
         old, chips = self.timing, self.chips
-        clock, carrier = self._clock.rate / chips, self._carrier.rate / chips
-        start = old.start + (chips + shift - gained + self._clock.rate) * self._sampler.spacing(
-            clock
+        clock = self._clock.rate / chips
+        self.timing = old._replace(
+            start=old.start + (chips + shift) * self._sampler.spacing(clock),
+            clock=clock,
+            carrier=old.carrier + faster / (2 * math.pi * chips),
+            phase=(old.phase + old.carrier * (chips + shift) + turn / (2 * math.pi)) % 1,
         )
-        # The loop works at the middle of a block, and a Timing at its start.
-        phase = old.phase + turned + (old.carrier - carrier) * chips / 2
-        phase += carrier * (shift - gained + self._clock.rate)
-        self.timing = Timing(start, clock, carrier, phase % 1)

@@ -12,6 +12,10 @@ from ..model import SignalModel
 _MARGIN = 2
 #: Energy at the ends of the window counts this much less than at its middle.
 _END_PENALTY = 0.1
+#: An antenna gets a delay of its own if that gains this share of its energy.
+_OWN_DELAY_GAIN = 0.05
+#: Its paths must also stand this many times above the median delay, or it may hold only noise.
+_ABOVE_NOISE = 3
 
 
 class PathWindow:
@@ -35,6 +39,20 @@ class PathWindow:
         here = self.narrow.paths - 1 + self.margin
         best = int(held.argmax())
         return best - here, float(held[best] - held[here])
+
+    def antenna_shifts(self, profiles: Array, extra: int) -> list[int]:
+        """Return how many chips later to sample each antenna.
+
+        `profiles` has each antenna's energy at the wider model's delays, and at `extra` more on
+        each side. Antennas stay together unless there is reason to part them.
+        """
+        held = np.array([np.correlate(row, self._weights, "full") for row in profiles])
+        best, here = held.argmax(axis=1), self.narrow.paths - 1 + self.margin + extra
+        strongest = best[held.max(axis=1).argmax()]
+        noise = _ABOVE_NOISE * np.median(held, axis=1) * bool(extra)
+        apart = (1 - _OWN_DELAY_GAIN) * held.max(axis=1) > np.maximum(held[:, strongest], noise)
+        together = held[~apart].sum(axis=0).argmax()
+        return [int(place - here) for place in np.where(apart, best, together)]
 
 
 def weaker_share(taps: Array) -> float:

@@ -1,5 +1,6 @@
 """The least-squares filter for one covariance, given the correlation with the symbols."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +32,9 @@ class Filter(NamedTuple):
     echo: float
     #: Whether the signature is one that the wanted user's codes can make.
     ours: bool
-    #: The share of the symbols' power that a filter held strictly to the codes recovers.
-    explained: float
+    #: The share of the whitened signature that lies in the span of C. `channel` is too small by
+    #: this factor.
+    share: float
 
 
 def joint_constraint(model: SignalModel, given: Array | None = None) -> Array:
@@ -63,10 +65,13 @@ class Fit:
         self._whitened = kernels.matrix(dimension, self._size + PROBES)
         #: L^-1 C.
         self.white = self._whitened[:, : self._size]
-        self._basis = np.asfortranarray(np.linalg.qr(constraint)[0])
         self.count = 0.0
         #: The mean of y^H R^-1 y: the filter's free parameters for each observation.
         self.leverage = 0.0
+
+    @cached_property
+    def _basis(self) -> Array:
+        return np.asfortranarray(np.linalg.qr(self.constraint)[0])
 
     def factorise(self, count: float, loading: float, rows: Array) -> None:
         """Load and factor a covariance of `count` observations, of which `rows` are the latest."""
@@ -84,6 +89,18 @@ class Fit:
         if failed:
             raise np.linalg.LinAlgError("the constraints are not independent")
 
+    def loaded(self, loading: float, rows: Array, constraint: Array | None = None) -> "Fit":
+        """Return a fit to the same covariance with more loading, and perhaps another C."""
+        other = Fit(self.constraint if constraint is None else constraint)
+        kernels.gram(self.factor.T, other.factor)
+        other.factorise(self.count, loading, rows)
+        return other
+
+    def power(self, correlation: Array) -> float:
+        """Return the energy that the sum of y conj(b) shows in the span of C, for one symbol."""
+        inside = cgemv(1, self._basis, correlation, trans=2)
+        return float(cdotc(inside, inside).real / self.count**2)
+
     def solve(self, correlation: Array, identify: bool = True) -> Filter:
         """Return the filter for the sum of y conj(b). Without `identify`, `ours` is a guess."""
         white = ctrsv(self.factor, correlation, lower=1)
@@ -97,14 +114,26 @@ class Fit:
         echo = kappa * self.leverage + (1 - kappa) * min(self._size / self.count, self.leverage)
         # The echo is part of the gain. Taking out more would make a constellation from nothing.
         echo = min(echo, kappa * total + (1 - kappa) * inside)
-        ours = inside > _WHITENED_SHARE * total or (identify and self._plainly_ours(correlation))
-        return Filter(weights, channel / self.count, echo, ours, inside)
+        share = inside / (total + 1e-30)
+        ours = share > _WHITENED_SHARE or (identify and self._ours_despite_mismatch(correlation))
+        return Filter(weights, channel / self.count, echo, ours, share)
 
-    def _plainly_ours(self, signature: Array) -> bool:
-        """At high SNR whitening magnifies a little energy beyond the paths; this does not."""
-        inside = cgemv(1, self._basis, signature, trans=2)
-        by_chance = self._size / len(signature)
-        return (
-            cdotc(inside, inside).real
-            > (_PLAIN_SHARE + (1 - _PLAIN_SHARE) * by_chance) * cdotc(signature, signature).real
+    def tolerant_share(self, correlation: Array, constraint: Array | None = None) -> float:
+        """Return `Filter.share` with only what is stronger than the wanted user whitened.
+
+        Full whitening magnifies energy outside the model by the SNR. This leaves it as it is, and
+        still removes what strong users leak into the correlation.
+        """
+        loading = self.count * self.power(correlation)
+        fit = self.loaded(loading, self.factor[:0], constraint)
+        return fit.solve(correlation, identify=False).share
+
+    def _ours_despite_mismatch(self, correlation: Array) -> bool:
+        """Without strong users no whitening is needed, which saves a factorisation."""
+        by_chance = self._size / len(correlation)
+        needed = _PLAIN_SHARE + (1 - _PLAIN_SHARE) * by_chance
+        plain = self.power(correlation) * self.count**2
+        return bool(
+            plain > needed * cdotc(correlation, correlation).real
+            or self.tolerant_share(correlation) > _WHITENED_SHARE
         )

@@ -1,6 +1,7 @@
 """Finding the wanted user in a batch of observations, from the codes alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
@@ -15,6 +16,32 @@ from .fit import FLOOR, Filter, Fit, joint_constraint
 _CANDIDATES = 3
 _ROUNDS = 6
 _FIRST_SINR = 2.0
+#: Above this SINR a filter for the wanted user is taken to be the right one, and searching stops.
+SURE_SINR = 5.0
+#: The most of a signature that a robust start allows to lie outside the signal subspace.
+_MOST_MISMATCH = 0.4
+#: Robust starts are tried at so many loadings, each this many times lighter than the last.
+_ROBUST_STARTS, _LOADING_STEP = 3, 8
+#: A refit is loaded with this share of the white noise that would explain the errors.
+_REFIT_LOADING = 0.25
+
+
+class Solution(NamedTuple):
+    """A batch's covariance, a filter for it, and that filter's output."""
+
+    fit: Fit
+    filter: Filter
+    soft: Soft
+
+    @property
+    def merit(self) -> tuple[bool, float]:
+        """Any filter for the wanted user beats any that is not."""
+        return self.filter.ours, self.soft.sinr
+
+    @property
+    def unit_weights(self) -> Array:
+        """The filter, scaled for unit gain."""
+        return self.filter.weights * ((1 - self.fit.leverage) / self.soft.gain)
 
 
 def blind_loading(covariance: Array, count: int) -> float:
@@ -32,30 +59,77 @@ def blind_loading(covariance: Array, count: int) -> float:
     return len(covariance) * float(np.sort(variances)[size // 5])
 
 
-def blind_starts(fit: Fit, rows: Array) -> list[Array]:
-    """Return minimum-variance outputs for the likeliest channels, each turned onto the grid.
+def solve(fit: Fit, rows: Array, starts: Sequence[Array] = (), blind: bool = True) -> Solution:
+    """Return the best filter that follows from `starts` or, if `blind`, from the codes alone.
 
-    The channels are the paper's subspace estimates with p = 2, over all antennas at once.
+    `starts` are outputs on `rows`. A lightly loaded filter uses any energy outside the model to
+    cancel the wanted user. So if it finds nothing, loadings near that user's power are tried.
+    """
+    best = _best(fit, rows, [*(_blind_starts(fit, rows) if blind else []), *starts])
+    if not blind or best.merit > (True, SURE_SINR):
+        return best
+    for loaded in _robust_fits(fit, rows):
+        found = _best(loaded, rows, _blind_starts(loaded, rows))
+        best = max(best, found, key=lambda solution: solution.merit)
+        if best.merit > (True, SURE_SINR):
+            break
+    return best
+
+
+def blind_solution(model: SignalModel, observations: Array) -> Solution:
+    """Solve a batch (symbols, rx_antennas, dimension) from nothing."""
+    rows, fit = observations.reshape(len(observations), -1), Fit(joint_constraint(model))
+    fit.factorise(len(rows), blind_loading(kernels.gram(rows, fit.factor), len(rows)), rows)
+    return solve(fit, rows)
+
+
+def refit(earlier: Solution, observations: Array, soft: Soft) -> Solution:
+    """Solve a batch that has been sampled anew, starting from decisions on it."""
+    rows, fit = observations.reshape(len(observations), -1), Fit(earlier.fit.constraint)
+    kernels.gram(rows, fit.factor)
+    noise = 1 / (soft.sinr * float(np.linalg.norm(earlier.unit_weights)) ** 2)
+    fit.factorise(len(rows), _REFIT_LOADING * len(rows) * noise, rows)
+    return Solution(fit, *refine(fit, rows, 0, soft, _ROUNDS // 2)[:2])
+
+
+def _best(fit: Fit, rows: Array, starts: Sequence[Array]) -> Solution:
+    refined = (refine(fit, rows, 0, soften(start, _FIRST_SINR), _ROUNDS) for start in starts)
+    return max((Solution(fit, *pair[:2]) for pair in refined), key=lambda found: found.merit)
+
+
+def _channels(fit: Fit) -> tuple[Array, Array]:
+    """Return the eigenvalues of C^H R^-2 C, and R^-1 C g for the least few eigenvectors g.
+
+    These are the paper's subspace estimates with p = 2, over all antennas at once.
     """
     solved = kernels.solve_lower(fit.factor, fit.white.copy("F"), adjoint=True).astype(complex)
     plain = fit.constraint.conj().T @ fit.constraint
-    channels = eigh(solved.conj().T @ solved, plain, check_finite=False)[1][:, :_CANDIDATES]
+    values, channels = eigh(solved.conj().T @ solved, plain, check_finite=False)
+    return values, solved @ channels[:, :_CANDIDATES]
+
+
+def _blind_starts(fit: Fit, rows: Array) -> list[Array]:
+    """Return minimum-variance outputs for the likeliest channels, each turned onto the grid."""
     starts = []
-    for weights in (solved @ channels).T:
+    for weights in _channels(fit)[1].T:
         outputs = apply((weights / np.linalg.norm(weights)).astype(np.complex64), rows)
         fourth = np.sum(outputs**4 / (abs(outputs) ** 2 + 1e-20))
         starts.append(outputs * complex(np.exp(-0.25j * np.angle(-fourth))))
     return starts
 
 
-def best_filter(fit: Fit, rows: Array, starts: Sequence[Array]) -> tuple[Filter, Soft]:
-    """Refine each start. Return the best that is the wanted user's, or failing that the best."""
-    found = [refine(fit, rows, 0, soften(start, _FIRST_SINR), _ROUNDS)[:2] for start in starts]
-    return max(found, key=lambda pair: (pair[0].ours, pair[1].sinr))
+def _robust_fits(fit: Fit, rows: Array) -> Iterator[Fit]:
+    """Yield fits loaded from about the wanted user's power downwards.
 
-
-def blind_solution(model: SignalModel, observations: Array) -> tuple[Filter, Soft]:
-    """Solve a batch (symbols, rx_antennas, dimension) from nothing."""
-    rows, fit = observations.reshape(len(observations), -1), Fit(joint_constraint(model))
-    fit.factorise(len(rows), blind_loading(kernels.gram(rows, fit.factor), len(rows)), rows)
-    return best_filter(fit, rows, blind_starts(fit, rows))
+    With loading x, |x (R + x I)^-1 C g|^2 is the share of C g in directions weaker than x. As in
+    robust Capon beamforming, the x that makes it the mismatch allowed for is near the user's
+    power, however strong the others are.
+    """
+    loading, given = float(np.vdot(fit.factor, fit.factor).real), 0
+    lightest = float(fit.factor.diagonal().real.min()) ** 2
+    while loading > lightest and given < _ROBUST_STARTS:
+        loaded = fit.loaded(loading, rows)
+        if loading**2 * _channels(loaded)[0][0] < _MOST_MISMATCH:
+            given += 1
+            yield loaded
+        loading /= _LOADING_STEP

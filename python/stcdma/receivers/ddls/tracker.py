@@ -1,6 +1,7 @@
-"""The default receiver on a stream: when to search, when to learn, and when to rest."""
+"""The default receiver on a stream: when to search, when to learn, and when to hold."""
 
 from collections import deque
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -13,24 +14,41 @@ from ..algorithm import Algorithm
 from .decisions import Drift, Soft, apply, correlate, refine, scatter, soften
 from .fit import Filter, Fit, joint_constraint
 from .memory import SHORT, VERY_SHORT, Memory
-from .search import best_filter, blind_loading, blind_starts
+from .search import SURE_SINR, Solution, blind_loading, solve
 
 #: Blocks that a search uses: many for a static channel, and few for a fading one.
 _LONG_SEARCH, _SHORT_SEARCH = 8, 3
 #: After this many searches in a row, only every third block has one.
 _EAGER_SEARCHES = 8
-#: Above this SINR a filter is taken to be the right one, and searching stops.
-_SURE_SINR = 5.0
 #: A search's result replaces the tracked filter if its SINR is this much higher.
 _MARGIN = 1.1
 #: The least share of a filter that is taken to lie off the matched filter. It bounds the loading.
 _LEAST_DEPARTURE = 1 / 30
 #: The most blocks in a row that are filtered without learning.
-_LONGEST_REST = 14
-#: A rise in log scatter that ends a rest, and doubles the rounds of decisions.
+_LONGEST_HOLD = 14
+#: A rise in log scatter that ends a hold, and doubles the rounds of decisions.
 _SURPRISED = 0.3
-#: A change in power that ends a rest.
+#: A change in power that ends a hold.
 _LEVEL_STEP = 1.25
+#: The weight of a batch that the receiver is started from. The stream goes over it again.
+_SEED_WEIGHT = 0.5
+
+
+class Mode(Enum):
+    """What the default receiver did with the latest block."""
+
+    #: Nothing yet: it has no block and no filter.
+    EMPTY = auto()
+    #: It has one block, and will solve blindly when the second comes.
+    STARTING = auto()
+    #: It has a filter, from a search or from before a gap, and no block.
+    PRIMED = auto()
+    #: It fitted the filter to its decisions.
+    LEARNING = auto()
+    #: It kept the filter as it was, as more data would gain little.
+    HOLDING = auto()
+    #: It fitted the filter, doubts the result, and so tries blind starts as well.
+    SEARCHING = auto()
 
 
 class Ddls(Algorithm):
@@ -50,7 +68,9 @@ class Ddls(Algorithm):
         self._fit = Fit(joint_constraint(model))
         dimension = len(self._fit.factor)
         self._blocks: deque[Array] = deque(maxlen=_LONG_SEARCH)
-        self._steps = self._searches = self._rested = 0
+        self.mode = Mode.EMPTY
+        #: Blocks that the filter's statistics could have come from, and blocks in this mode.
+        self._steps = self._in_mode = 0
         self._memory = Memory()
         # Sums of y y^H and y conj(b) over the `_kept` symbols whose decisions are final, and the
         # sum of y y^H over the newest block.
@@ -60,32 +80,60 @@ class Ddls(Algorithm):
         self._loading = 0.0
         self._filter: Filter | None = None
         self._drift: Drift | None = None
+        #: The filter, scaled for unit gain, once there is one.
+        self.unit_weights: Array = np.zeros(dimension, np.complex64)
         #: The newest block's symbols, which the next step will decide again and give out.
         self.held = Soft(joined([]), joined([]), 0.0, 1.0)
         self.confident = False
 
     def step(self, observations: Array) -> Array:
-        self._blocks.append(observations.reshape(len(observations), -1))
+        new = observations.reshape(len(observations), -1)
+        self._blocks.append(new)
         self._steps += 1
         changed = self._follow_given_channel()
-        if self._steps == 1:
+        if self.mode is Mode.EMPTY:
+            self._enter(Mode.STARTING)
             return joined([])
         if self._filter is None:
-            soft = self._search(None)
-        else:
-            new = self._blocks[-1]
-            outputs = apply(self._filter.weights, new)
-            if self._may_rest(new, outputs) and not changed:
-                return self._rest(outputs)
-            soft = self._learn(outputs)
-            if self._search_is_due(soft):
-                soft = self._search(soft)
+            self._enter(Mode.LEARNING)
+            return self._finish(self._search(None), len(self._blocks[-2]))
+        outputs = apply(self._filter.weights, new)
+        if self.mode is Mode.PRIMED:
+            kernels.gram(new, self._newest)
+            self.held = soften(outputs, self.held.sinr)
+            self._enter(Mode.LEARNING)
+            return joined([])
+        if self._may_hold(new, outputs) and not changed:
+            return self._hold(outputs)
+        soft = self._learn(outputs)
+        self._enter(Mode.LEARNING if self.confident and soft.sinr > SURE_SINR else Mode.SEARCHING)
+        if self._search_is_due():
+            soft = self._search(soft)
         return self._finish(soft, len(self._blocks[-2]))
 
     def drain(self) -> Array:
-        if self._steps == 1:
+        if self.mode is Mode.STARTING:
             self._finish(self._search(None), 0)
         return self.held.symbols
+
+    def prime(self, solution: Solution, observations: Array) -> None:
+        """Start from the solution of a batch, in place of a blind start."""
+        rows, soft = observations.reshape(len(observations), -1), solution.soft
+        self._fit, self._filter = solution.fit, solution.filter
+        self.confident = solution.filter.ours
+        self._covariance = kernels.gram(rows, self._covariance) * np.float32(_SEED_WEIGHT)
+        self._correlation = correlate(rows, soft.decisions) * np.float32(_SEED_WEIGHT)
+        self._kept, self._steps = _SEED_WEIGHT * len(rows), _LONG_SEARCH
+        self._memory.restart(soft.symbols)
+        self._finish(soft, len(rows))
+        self._enter(Mode.PRIMED)
+
+    def pause(self) -> Array:
+        """Return the symbols held back, at a gap in the stream. The filter is kept."""
+        ready, self.held = self.held.symbols, self.held.part(slice(0))
+        self._drift = None
+        self._enter(Mode.PRIMED)
+        return ready
 
     @property
     def surprise(self) -> float:
@@ -94,10 +142,18 @@ class Ddls(Algorithm):
 
     def latest_channel(self) -> Array:
         """Return g as the newest block alone gives it: noisier than `channel`, but with no lag."""
-        rows = self._blocks[-1]
-        decisions = qpsk.decide(self.held.symbols) if self._rested else self.held.decisions
+        assert self._filter is not None
+        rows, held, mean = self._blocks[-1], self.held, self._filter
+        decisions = qpsk.decide(held.symbols) if self.mode is Mode.HOLDING else held.decisions
         found = self._fit.solve(correlate(rows, decisions), identify=False)
-        return found.channel * (self._fit.count / len(rows))
+        # Mismatch shrinks the part that the covariance has seen, but not the change from it.
+        lacking = mean.channel * (1 / max(mean.share, 1e-9) - 1)
+        return found.channel * (self._fit.count / len(rows)) + lacking
+
+    def _enter(self, mode: Mode) -> None:
+        """Every change of mode is made here."""
+        self._in_mode = self._in_mode + 1 if mode is self.mode else 1
+        self.mode = mode
 
     def _follow_given_channel(self) -> bool:
         changed = self.given_channel is not self._given
@@ -107,26 +163,27 @@ class Ddls(Algorithm):
             self._fit.leverage = leverage
         return changed
 
-    def _may_rest(self, new: Array, outputs: Array) -> bool:
+    def _may_hold(self, new: Array, outputs: Array) -> bool:
         """Judge the memory by the new block, and tell whether the filter can stay as it is."""
         memory = self._memory
         memory.judge(new, outputs, self._kept, self._fit.leverage)
         if not self.confident:
             memory.shorten()
-        rest = min(memory.symbols, self._kept) / (self.rest_after * new.shape[1]) - 1
-        calm = memory.surprise < _SURPRISED and self._steps > _LONG_SEARCH and not self._searches
-        if not calm or self._rested >= min(2 * rest, _LONGEST_REST):
+        spare = min(memory.symbols, self._kept) / (self.rest_after * new.shape[1]) - 1
+        settled = self._steps > _LONG_SEARCH and self.mode is not Mode.SEARCHING
+        held = self._in_mode if self.mode is Mode.HOLDING else 0
+        if not settled or memory.surprise >= _SURPRISED or held >= min(2 * spare, _LONGEST_HOLD):
             return False
         # Scatter does not show a step in gain, which would take the output off the unit grid.
         expected = len(outputs) * self.held.gain**2 * (1 + 1 / self.held.sinr)
         return bool(1 / _LEVEL_STEP < cdotc(outputs, outputs).real / expected < _LEVEL_STEP)
 
-    def _rest(self, outputs: Array) -> Array:
+    def _hold(self, outputs: Array) -> Array:
         ready = self.held
-        if not self._rested:
+        if self.mode is not Mode.HOLDING:
             self._covariance += self._newest
             self._retire(ready.decisions)
-        self._rested += 1
+        self._enter(Mode.HOLDING)
         self.held = Soft(outputs * (1 / ready.gain), outputs[:0], ready.sinr, ready.gain)
         return ready.symbols
 
@@ -140,9 +197,9 @@ class Ddls(Algorithm):
         """Fit the past and the last two blocks, and return those blocks' symbols."""
         fit, memory, held = self._fit, self._memory, self.held
         current, new = self._blocks[-2], self._blocks[-1]
-        if self._rested:
+        if self.mode is Mode.HOLDING:
             kernels.gram(current, self._newest)
-            held, self._rested = soften(held.symbols, held.sinr, 1), 0
+            held = soften(held.symbols, held.sinr, 1)
         if memory.symbols < self._kept:
             keep, self._kept = memory.symbols / self._kept, memory.symbols
             self._covariance *= keep
@@ -165,19 +222,17 @@ class Ddls(Algorithm):
         self._filter, self.confident = found, found.ours
         return soft
 
-    def _search_is_due(self, soft: Soft) -> bool:
-        if self.confident and soft.sinr > _SURE_SINR:
-            self._searches = 0
-            # While the stream is young, all of it is decided again, which mends early errors.
-            return self._steps <= _LONG_SEARCH and self._memory.symbols > self._kept
-        self._searches += 1
-        return self._searches <= _EAGER_SEARCHES or self._searches % 3 == 0
+    def _search_is_due(self) -> bool:
+        if self.mode is Mode.SEARCHING:
+            return self._in_mode <= _EAGER_SEARCHES or self._in_mode % 3 == 0
+        # While the stream is young, all of it is decided again, which mends early errors.
+        return self._steps <= _LONG_SEARCH and self._memory.symbols > self._kept
 
     def _search(self, tracked: Soft | None) -> Soft:
         """Solve the latest blocks afresh, and return the last two blocks' symbols."""
         young = self._steps <= _LONG_SEARCH
         steady = self._memory.symbols >= self._kept
-        long = steady if young else self._searches % 2 == 0
+        long = steady if young else self._in_mode % 2 == 0
         blocks = list(self._blocks)[-(_LONG_SEARCH if long else _SHORT_SEARCH) :]
         rows = np.concatenate(blocks)
         older = len(rows) - len(blocks[-1])
@@ -187,10 +242,8 @@ class Ddls(Algorithm):
         np.add(kernels.gram(rows[:older], covariance), self._newest, out=fit.factor)
         loading = self._loading if self.confident else blind_loading(fit.factor, len(rows))
         fit.factorise(len(rows), loading, rows)
-        starts = blind_starts(fit, rows) if tracked is None or self._searches else []
-        if self._filter is not None and self.confident:
-            starts.append(apply(self._filter.weights, rows))
-        found, soft = best_filter(fit, rows, starts)
+        starts = [apply(self._filter.weights, rows)] if self._filter and self.confident else []
+        fit, found, soft = solve(fit, rows, starts, tracked is None or self.mode is Mode.SEARCHING)
         recent = soften(soft.symbols[-sum(map(len, blocks[-2:])) :] * soft.gain, soft.sinr)
 
         turn = 1 + 0j
@@ -211,7 +264,7 @@ class Ddls(Algorithm):
         """Prepare for the next block, and give out the first `ready` symbols."""
         assert self._filter is not None
         fit, weights, channel = self._fit, self._filter.weights, self._filter.channel
-        unit = weights * ((1 - fit.leverage) / soft.gain)
+        self.unit_weights = unit = weights * ((1 - fit.leverage) / soft.gain)
         self._memory.fitted(unit, soft.symbols, ready / fit.count)
         # Loading is a prior that the filter lies near the matched filter. Its evidence is greatest
         # at: free parameters x error variance / squared distance from the matched filter.

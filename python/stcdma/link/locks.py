@@ -1,10 +1,10 @@
-"""The receiving chain of a radio link: samples to symbols."""
+"""A separate receiver behind a synchroniser."""
 
 import numpy as np
 
-from .arrays import Array, joined
-from .receivers import Receiver
-from .sync import Synchronised
+from ..arrays import Array, joined
+from ..receivers import Receiver
+from ..sync import Synchronised
 
 
 def receive_locks(receiver: Receiver, synchronised: Synchronised) -> Array:

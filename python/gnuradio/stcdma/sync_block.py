@@ -1,0 +1,142 @@
+"""What the blocks that take a radio's samples share: time stamps, and the lock's messages."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pmt
+
+from stcdma import Synchroniser, checks
+from stcdma.arrays import Array
+from stcdma.sync import Diagnosis, Timestamps
+
+from .messages import RATE_TAG, TIME_TAG, Every, bytes_pdu, named
+from .stream_block import StreamBlock, Tag
+
+SYNC_PORTS = ["lock", "carrier", "clock", "diagnosis"]
+#: Without lock, an unchanged diagnosis is sent again after this many chips.
+_REMINDER_CHIPS = 5_000_000
+
+
+class SyncBlock(StreamBlock):
+    """A block around `sync`, or around an object that holds it. It gives an item every `chips`."""
+
+    def __init__(
+        self,
+        name: str,
+        sync: Synchroniser,
+        outputs: int,
+        chips: int,
+        report_every: int,
+        sample_rate: float,
+        message_outputs: Sequence[str] = (),
+    ) -> None:
+        step = sync.pulse.samples_per_chip
+        period = checks.whole("report_every", report_every, 0) * sync.model.length * step
+        sample_rate = checks.real("sample_rate", sample_rate, 0, 1e12)
+        super().__init__(
+            name,
+            sync.model.rx_antennas,
+            outputs,
+            rate=(1, chips * step),
+            message_outputs=[*SYNC_PORTS, *message_outputs],
+            drain=True,
+            chips_out=chips == 1,
+        )
+        self._sync, self._sample_rate = sync, sample_rate
+        self._report, self._reminder = Every(period), Every(_REMINDER_CHIPS * step)
+        self._published: bool | None = None
+        self._cause: str | None = None
+        self._stamps = Timestamps(sample_rate)
+        self._stamp_port: int | None = None
+
+    def locked(self) -> bool:
+        with self.mutex:
+            return self._sync.locked
+
+    def carrier_offset(self) -> float:
+        """Return the carrier offset in cycles a chip."""
+        with self.mutex:
+            return self._sync.carrier_offset
+
+    def clock_ppm(self) -> float:
+        with self.mutex:
+            return self._sync.clock_ppm
+
+    def diagnosis(self) -> Diagnosis:
+        """Return what has been measured on the input."""
+        with self.mutex:
+            return self._sync.diagnosis
+
+    def reset(self) -> None:
+        self._stamps = Timestamps(self._sample_rate or self._stamps.sample_rate)
+
+    def through(self, stream: Any, samples: Array, tags: list[Tag]) -> Iterator[Any]:
+        """Pass samples to `stream`'s `process`, and what their time stamps say to its `skip`."""
+        start = 0
+        for tag in sorted(tags, key=lambda tag: (tag.position, tag.name != RATE_TAG)):
+            if lost := self._lost_before(tag):
+                yield stream.process(samples[:, start : tag.position])
+                yield stream.flush() if lost == math.inf else stream.skip(lost)
+                start = tag.position
+        yield stream.process(samples[:, start:])
+
+    def report(self, samples: int) -> bool:
+        """Publish what is due after so many more samples. Tell whether a period has ended."""
+        sync, due = self._sync, self._report.due(samples)
+        changed = sync.locked != self._published
+        if changed:
+            self._published = sync.locked
+            self.publish("lock", lambda: named("lock", sync.locked))
+        if (due or changed) and sync.locked:
+            self.publish("carrier", lambda: named("carrier", sync.carrier_offset))
+            self.publish("clock", lambda: named("clock", sync.clock_ppm))
+        if sync.searches:
+            cause = "" if sync.locked else sync.diagnosis.cause()
+            if (self._reminder.due(samples) and cause) or cause != self._cause:
+                self._cause = cause
+                self.publish("diagnosis", lambda: _diagnosis_pdu(sync.diagnosis))
+        return due
+
+    def _lost_before(self, tag: Tag) -> float:
+        """Return how many samples a tag shows to be missing; infinity if that is not known."""
+        value = tag.source.value
+        if tag.name == RATE_TAG and not self._sample_rate and _is_number(value):
+            rate = pmt.to_double(value)
+            if 0 < rate < 1e12 and rate != self._stamps.sample_rate:
+                self._stamps = Timestamps(rate)
+        if tag.name != TIME_TAG:
+            return 0
+        # Each antenna has the same stamps, and one will do.
+        self._stamp_port = tag.port if self._stamp_port is None else self._stamp_port
+        if tag.port != self._stamp_port:
+            return 0
+        time = _time(value)
+        return math.inf if time is None else self._stamps.lost(self._taken + tag.position, *time)
+
+
+def _is_number(value: Any) -> bool:
+    return bool(pmt.is_real(value) or pmt.is_integer(value) or pmt.is_uint64(value))
+
+
+def _time(value: Any) -> tuple[int, float] | None:
+    """Read whole and fractional seconds, from UHD's tuple, a pair, or one real number."""
+    if pmt.is_real(value):
+        return 0, pmt.to_double(value)
+    if pmt.is_tuple(value) and pmt.length(value) == 2:
+        parts = pmt.tuple_ref(value, 0), pmt.tuple_ref(value, 1)
+    elif pmt.is_pair(value):
+        parts = pmt.car(value), pmt.cdr(value)
+    else:
+        return None
+    if not all(map(_is_number, parts)):
+        return None
+    seconds, fraction = map(pmt.to_python, parts)
+    return (seconds, fraction) if isinstance(seconds, int) else (0, seconds + fraction)
+
+
+def _diagnosis_pdu(diagnosis: Diagnosis) -> Any:
+    """The line of text is the payload, and the measurements are the metadata."""
+    known = {k: v for k, v in dataclasses.asdict(diagnosis).items() if v is not None}
+    return bytes_pdu(str(diagnosis).encode(), **known)

@@ -1,0 +1,150 @@
+"""A whole radio link on a bench: packets, pulses, a room, and a pair of imperfect radios."""
+
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.signal import resample
+
+from .. import qpsk
+from ..alamouti import spread_users
+from ..arrays import Array
+from ..channel import Impairments, MultipathChannel, noise_voltage
+from ..packets import Framer, ViterbiCoder
+from ..pulse import PulseShaper
+
+SAMPLE_RATE, CENTRE_HZ = 2e6, 2.45e9
+#: Symbols before the first packet, in which the receiver must lock, and after the last.
+_LEAD_IN, _TAIL = 4000, 400
+PAYLOAD_BYTES = 32
+#: Each path's delay in chips and level in dB.
+ROOM, CABLE = ((0, 0), (0.7, -3), (2.3, -6)), ((0, 0),)
+#: Samples before the first path, so that a fractional delay has room for both of its tails.
+_FIRST_DELAY = 8
+
+
+class Between(NamedTuple):
+    """A value that each run draws evenly from a range."""
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Bench:
+    """A link at 1 Mchip/s and 2 samples a chip. Each run draws from a sequence or a `Between`.
+
+    ebn0_db: for a coded bit. others_db, spread_db: the other users' mean level and its spread.
+    paths: see ROOM. echo_chips, echo_db: one more path, unless the delay is 0.
+    ppm: the error of the oscillator, which sets both the clock and the carrier.
+    neighbour_db: the level of a second transmitter with an oscillator of its own, or None.
+    clipped: the share of I and Q values that the converter clips.
+    stamp_every: samples between time stamps that mark no gap, or 0.
+    The rest are as in `ImpairmentSettings`.
+    """
+
+    length: Any = 32
+    tx_antennas: Any = 2
+    rx_antennas: Any = (1, 2)
+    users: Any = 4
+    others_db: Any = 0
+    spread_db: Any = 0
+    ebn0_db: Any = 15
+    paths: Any = (ROOM, CABLE)
+    echo_chips: Any = 0
+    echo_db: Any = -20
+    ppm: Any = Between(-4, 4)  # noqa: RUF009
+    neighbour_db: Any = None
+    clipped: Any = 0
+    stamp_every: Any = 0
+    low_pass: Any = 0
+    dc_blocker: Any = 0
+    skew: Any = 0
+    iq_gain_db: Any = 0
+    iq_phase_deg: Any = 0
+    linewidth: Any = 0
+    carrier_step: Any = 0
+    drop_every: Any = 0
+    drop_length: Any = 1000
+    packets: int = 6
+
+    def drawn(self, rng: np.random.Generator) -> "Bench":
+        """Return a bench with one value in each field."""
+        return Bench(**{f.name: _draw(getattr(self, f.name), rng) for f in fields(self)})
+
+
+def _draw(value: Any, rng: np.random.Generator) -> Any:
+    if isinstance(value, Between):
+        return rng.uniform(*value)
+    if isinstance(value, (tuple, list)):
+        chosen = value[rng.integers(len(value))]
+        return _draw(chosen, rng) if isinstance(chosen, Between) else chosen
+    return value
+
+
+class BenchRun:
+    """One draw of a bench: what the receiver hears, and what was sent."""
+
+    def __init__(self, bench: Bench, seed: int, run: int) -> None:
+        self._rng = rng = np.random.default_rng([seed, run, 6])
+        self.bench = b = bench.drawn(rng)
+        codes = rng.choice([-1, 1], (b.users, b.tx_antennas, b.length))
+        self.codes, self.payloads = codes[0], [rng.bytes(PAYLOAD_BYTES) for _ in range(b.packets)]
+        framer = Framer(self.codes, ViterbiCoder())
+        lead_in = framer.generate(_LEAD_IN)
+        for payload in self.payloads:
+            framer.send(payload)
+        rest = framer.generate(b.packets * framer.packet_symbols(PAYLOAD_BYTES) + _TAIL)
+        sent = qpsk.random_symbols(rng, (b.users, len(lead_in) + len(rest)))
+        sent[0] = np.r_[lead_in, rest]
+        levels = np.r_[0, b.others_db + b.spread_db * rng.standard_normal(b.users - 1)]
+        samples = self._radiated(sent, codes, levels, b.ppm)
+        if b.neighbour_db is not None:
+            theirs = rng.choice([-1, 1], (1, *codes.shape[1:]))
+            symbols, level = qpsk.random_symbols(rng, sent[:1].shape), np.array([b.neighbour_db])
+            other = self._radiated(symbols, theirs, level, rng.uniform(-4, 4))
+            samples += np.roll(other, rng.integers(4 * b.length), axis=1)
+        noise = rng.standard_normal((b.rx_antennas, 2 * samples.shape[1]), np.float32)
+        samples += noise.view(np.complex64) * np.float32(noise_voltage(b.ebn0_db) / np.sqrt(2))
+        samples, gaps = self._through_radio(samples[:, rng.integers(4 * b.length) :])
+        self.samples = samples * np.float32(10 ** rng.uniform(-4, 3))
+        #: The index and the time in seconds of each sample that has a time stamp.
+        self.stamps = gaps
+        if b.stamp_every:
+            places = range(0, samples.shape[1], b.stamp_every)
+            self.stamps = [(place, place / SAMPLE_RATE) for place in places]
+
+    def _radiated(self, symbols: Array, codes: Array, levels_db: Array, ppm: float) -> Array:
+        """Return one transmitter's samples at the receive antennas, with unit energy a symbol."""
+        b, rng = self.bench, self._rng
+        shaper = PulseShaper(b.tx_antennas, length=b.length)
+        scaled = codes * 10 ** (levels_db[:, None, None] / 20) / (b.length**0.5 * shaper.gain)
+        paths = np.array([*b.paths, *[(b.echo_chips, b.echo_db)] * bool(b.echo_chips)], float)
+        delays, antennas = _FIRST_DELAY + 2 * (paths[:, 0] + rng.random()), scaled.shape[1]
+        taps = MultipathChannel(
+            antennas, b.rx_antennas, delays, paths[:, 1], seed=int(rng.integers(1 << 62))
+        ).taps
+        # Each antenna gets unit energy through the pulse, so that Eb/N0 is what it says.
+        shaped = np.apply_along_axis(np.convolve, -1, taps, shaper.taps / shaper.gain)
+        taps /= np.linalg.norm(shaped, axis=(1, 2), keepdims=True)
+        channel = MultipathChannel(antennas, b.rx_antennas, taps=taps)
+        heard = channel.process(shaper.process(spread_users(symbols, scaled)))
+        count, fewer = heard.shape[1], round(heard.shape[1] * ppm * 1e-6)
+        heard = np.pad(resample(heard, count - fewer, axis=1), [(0, 0), (0, abs(fewer))])
+        oscillator = Impairments(
+            b.rx_antennas,
+            int(rng.integers(1 << 62)),
+            carrier_offset=CENTRE_HZ * ppm * 1e-6,
+            linewidth=b.linewidth,
+            carrier_step=b.carrier_step,
+        )
+        return oscillator.process(heard[:, :count]).samples
+
+    def _through_radio(self, samples: Array) -> tuple[Array, list[tuple[int, float]]]:
+        b = self.bench
+        names = "low_pass dc_blocker skew iq_gain_db iq_phase_deg drop_every drop_length"
+        settings = {name: getattr(b, name) for name in names.split()}
+        if b.clipped:
+            samples = samples / np.quantile(abs(samples.real), 1 - b.clipped)
+            settings["bits"] = 12
+        return Impairments(b.rx_antennas, **settings).process(samples)

@@ -1,0 +1,94 @@
+"""The whole receiving chain against what a bench adds to a signal."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+from ..link import LinkReceiver
+from ..receivers import ALGORITHMS, Algorithm
+from ..sync import Timestamps
+from .bench import CABLE, SAMPLE_RATE, Bench, BenchRun, Between
+from .plan import Experiment, Panel, Point
+from .rivals import named
+from .systems import System
+
+_ANY_LEVEL = Bench(ebn0_db=Between(15, 60), users=(1, 4))
+_TO_TEN = tuple(range(1, 11))
+#: Unless a case says otherwise: a room or a cable, 1 or 2 Rx, 4 users, 15 dB, and 4 ppm.
+CASES = {
+    "10 dB, 1 to 10 users": Bench(ebn0_db=10, users=_TO_TEN),
+    "10 to 60 dB, 1 to 10 users": Bench(ebn0_db=Between(10, 60), users=_TO_TEN),
+    "10 to 60 dB, 20 users, 2 Rx": Bench(ebn0_db=Between(10, 60), users=20, rx_antennas=2),
+    "Echo of -20 dB, 35 dB": Bench(ebn0_db=35, paths=[CABLE], echo_chips=Between(3, 12)),
+    "Low-pass of 500 kHz": replace(_ANY_LEVEL, low_pass=500e3),
+    "DC blocker of length 32": replace(_ANY_LEVEL, dc_blocker=32),
+    "5% clipped": replace(_ANY_LEVEL, clipped=0.05),
+    "Skew of up to 32 samples": replace(_ANY_LEVEL, rx_antennas=2, skew=tuple(range(-32, 33))),
+    "One transmit antenna": replace(_ANY_LEVEL, tx_antennas=1, ppm=Between(-4.08, 4.08)),
+    "Time stamps every 25 ms": Bench(stamp_every=50_000),
+    "Carrier steps of 70 Hz": Bench(carrier_step=70),
+    "Linewidth of 10 Hz": Bench(linewidth=10),
+    "5 users 20 dB stronger": replace(_ANY_LEVEL, users=6, others_db=20),
+    "A transmitter 20 dB stronger": Bench(users=1, neighbour_db=20),
+    "Random mixes": Bench(
+        length=(32, 64),
+        tx_antennas=(1, 2),
+        users=tuple(range(1, 8)),
+        spread_db=3,
+        ebn0_db=Between(14, 50),
+        echo_chips=(0, Between(3, 12)),
+        echo_db=Between(-30, -15),
+        low_pass=(0, Between(500e3, 800e3)),
+        iq_gain_db=Between(-0.5, 0.5),
+        iq_phase_deg=Between(-3, 3),
+        linewidth=Between(0, 2),
+    ),
+}
+
+
+def packets_lost(point: Point, system: System, run: Any, ideal_phase: bool) -> list[float]:
+    """The share of the packets that did not arrive intact."""
+    link = LinkReceiver(run.codes, 6, len(run.samples), algorithm=system.algorithm)
+    link.configure(**system.settings)
+    stamps, packets = Timestamps(SAMPLE_RATE), []
+    for (start, seconds), (end, _) in pairwise([*run.stamps, (run.samples.shape[1], 0)]):
+        packets += link.skip(stamps.lost(start, 0, seconds)).packets
+        packets += link.process(run.samples[:, start:end]).packets
+    arrived = {packet.payload for packet in (*packets, *link.flush().packets)}
+    return [len(set(run.payloads) - arrived) / len(run.payloads)]
+
+
+@dataclass(frozen=True)
+class BenchPoint(Point):
+    """A point whose scenario is a `Bench`, and whose errors are packets."""
+
+    scenario: Any
+
+    @property
+    def bits(self) -> int:
+        return int(self.scenario.packets)
+
+    def check(self, system: System) -> None:
+        kind = system.algorithm
+        if not (issubclass(kind, Algorithm) if isinstance(kind, type) else kind in ALGORITHMS):
+            raise ValueError(
+                "a whole link takes a blind receiver's name or a subclass of stcdma.Algorithm, "
+                f"got {system.label}"
+            )
+        LinkReceiver(algorithm=kind).configure(**system.settings)
+
+    def draw(self, seed: int, run: int) -> BenchRun:
+        return BenchRun(self.scenario, seed, run)
+
+    def most_unseen(self, runs: int) -> float:
+        """A run that fails loses all its packets, so only the runs are independent."""
+        return min(3 / runs, 1)
+
+
+def field() -> Experiment:
+    """Packets lost by the whole chain, under each fault of a bench and under mixes of them."""
+    points = [
+        BenchPoint("", (name,), case, named("ddls"), packets_lost) for name, case in CASES.items()
+    ]
+    panels = [Panel("", "", "Share of packets lost")]
+    return Experiment("field", "32-byte coded packets at 1 Mchip/s", panels, points, 100)

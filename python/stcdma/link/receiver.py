@@ -1,0 +1,119 @@
+"""From a radio's samples to soft symbols and packets."""
+
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Array, joined
+from ..packets import Coder, Deframer, Packet, ViterbiCoder
+from ..receivers import ALGORITHMS, DEFAULT_ALGORITHM, Receiver
+from ..receivers.receiver import find_algorithm
+from ..sync import Diagnosis, Synchronised, Synchroniser, TrackerState
+from .locks import receive_locks
+
+
+class Received(NamedTuple):
+    """Soft symbols on the unit grid, and the good packets that they complete."""
+
+    soft: Array
+    packets: list[Packet]
+
+
+class LinkReceiver:
+    """Receive one user's symbols and packets from a radio's samples, knowing only its codes.
+
+    The soft symbols keep time with the samples, and are zeros while there is no lock. One
+    detector, the default receiver, gives them and steers the carrier and clock loops. Another
+    `algorithm` runs behind it on the aligned chips, so that all are compared on the same lock.
+
+    `coder` decodes coded packets, and is a `ViterbiCoder` if left out. The other arguments are
+    those of `Synchroniser`.
+
+    >>> import stcdma
+    >>> framer, link = stcdma.Framer(), LinkReceiver()
+    >>> lead_in = framer.generate(1200)
+    >>> framer.send(b"hello")
+    >>> chips = stcdma.spread([*lead_in, *framer.generate(800)])
+    >>> link.process(stcdma.PulseShaper().process(chips).sum(axis=0)).packets
+    [Packet(payload=b'hello', sequence=0)]
+    """
+
+    def __init__(
+        self,
+        codes: Any = None,
+        paths: int = 6,
+        rx_antennas: int = 1,
+        samples_per_chip: int = 2,
+        rolloff: float = 0.35,
+        algorithm: Any = None,
+        max_carrier_offset: float = 0.01,
+        max_clock_ppm: float = 50.0,
+        coder: Coder | None = None,
+    ) -> None:
+        kind = find_algorithm(algorithm)
+        if kind.needs_training:
+            raise ValueError(f"algorithm must be a blind one, got {checks.shown(algorithm)}")
+        #: Has the lock's state and offsets.
+        self.synchroniser = Synchroniser(
+            codes, paths, rx_antennas, samples_per_chip, rolloff, max_carrier_offset, max_clock_ppm
+        )
+        #: Has the counts of packets.
+        self.deframer = Deframer(codes, coder or ViterbiCoder())
+        self._receiver = Receiver(codes, paths, rx_antennas, kind)
+        #: The index of each lock's first symbol, for the locks made in the latest call.
+        self.lock_positions: list[int] = []
+        self._default = kind is ALGORITHMS[DEFAULT_ALGORITHM]
+
+    def reset(self) -> None:
+        """Forget everything."""
+        for stage in (self.synchroniser, self._receiver, self.deframer):
+            stage.reset()
+
+    def configure(self, **settings: Any) -> None:
+        """Change the algorithm's settings while streaming."""
+        self._receiver.configure(**settings)
+
+    @property
+    def locked(self) -> bool:
+        """Whether the latest symbols look like this user's."""
+        seen = self.synchroniser.tracker_state in (TrackerState.TRACKING, TrackerState.BRIDGING)
+        return seen and (self._default or self._receiver.locked)
+
+    @property
+    def sinr_db(self) -> float:
+        """The estimated SINR of the latest few hundred soft symbols."""
+        return self.synchroniser.sinr_db if self._default else self._receiver.sinr_db
+
+    @property
+    def channel(self) -> Array:
+        """The estimated taps, shape (rx_antennas, tx, paths)."""
+        return self.synchroniser.channel if self._default else self._receiver.channel
+
+    @property
+    def diagnosis(self) -> Diagnosis:
+        """What has been measured on the input, and so why there is no lock."""
+        return self.synchroniser.diagnosis
+
+    def process(self, samples: ArrayLike) -> Received:
+        """Take samples (rx_antennas, n), for any n, and return what is now ready."""
+        return self._unpacked(self._detected(self.synchroniser.process(samples)))
+
+    def skip(self, samples: int) -> Received:
+        """Take note that so many samples were lost here. See `Synchroniser.skip`."""
+        return self._unpacked(self._detected(self.synchroniser.skip(samples)))
+
+    def flush(self) -> Received:
+        """Return the rest, at the end of the input or at a break in it. A new search follows."""
+        soft = self._detected(self.synchroniser.flush())
+        received = self._unpacked(joined([soft, self._receiver.flush()]))
+        self.deframer.flush()
+        return received
+
+    def _detected(self, chips: Synchronised) -> Array:
+        first = self.synchroniser.chips_given - chips.chips.shape[1]
+        self.lock_positions = [(first + n) // self.synchroniser.model.length for n in chips.locks]
+        return self.synchroniser.symbols if self._default else receive_locks(self._receiver, chips)
+
+    def _unpacked(self, soft: Array) -> Received:
+        return Received(soft, self.deframer.process(soft) if len(soft) else [])

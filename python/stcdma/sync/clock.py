@@ -1,0 +1,78 @@
+"""The chip clock in lock, from how the wanted user's own taps move.
+
+The spectral line at the chip rate would follow whichever transmitter is strongest, and a narrow
+filter removes it.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+
+#: Frequencies, in cycles a chip, at which taps are compared. Nearer 0.5 the pulse aliases.
+_FREQUENCIES = np.linspace(-0.32, 0.32, 17)
+#: Weight of the newest block in the taps that are compared with.
+_REFERENCE_STEP = 1 / 16
+#: Errors are limited to this many chips, so that one jump cannot throw the rate far off.
+_LARGEST_ERROR = 0.2
+#: Least and most blocks that the loop averages over.
+_SHORTEST, _LONGEST = 6, 80
+#: The memory grows by the first each step, and changes by the second when two errors in a row
+#: agree or differ in sign. It settles where 60% agree: the loop is then just beginning to lag.
+_GROWTH, _STEER = 0.03, 0.15
+
+
+class DelayDetector:
+    """Measures how far taps have moved from a slowly updated reference."""
+
+    def __init__(self, paths: int) -> None:
+        self._transform = np.exp(-2j * np.pi * np.outer(np.arange(paths), _FREQUENCIES))
+        self._reference: Array | None = None
+        self._count = 0
+
+    def lateness(self, taps: Array) -> float | None:
+        """Return how many chips late taps (rx, tx, paths) were sampled, or None for the first.
+
+        It is the slope of the phase across frequency. Each link's own phase does not count.
+        """
+        spectra = taps.reshape(-1, taps.shape[-1]) @ self._transform
+        self._count += 1
+        if self._reference is None:
+            self._reference = spectra
+            return None
+        cross = spectra * self._reference.conj()
+        turns = np.exp(-1j * np.angle(cross.sum(axis=1, keepdims=True)))
+        weights = abs(cross)
+        centres = weights @ _FREQUENCIES / (weights.sum(axis=1) + 1e-30)
+        arms = 2 * np.pi * (_FREQUENCIES - centres[:, None])
+        late = np.vdot(arms, (cross * turns).imag) / (np.vdot(arms * arms, weights) + 1e-30)
+        # The reference takes on the new shape, but keeps its phase and its delay.
+        shape = spectra * turns * np.exp(-1j * late * arms)
+        self._reference += max(_REFERENCE_STEP, 1 / self._count) * (shape - self._reference)
+        return float(late)
+
+    def moved(self, chips: float) -> None:
+        """Take note that sampling has been made later on purpose."""
+        if self._reference is not None:
+            self._reference *= np.exp(2j * np.pi * chips * _FREQUENCIES)
+
+
+class ClockLoop:
+    """A fading-memory straight-line fit to the timing, which finds its own bandwidth."""
+
+    def __init__(self, rate: float) -> None:
+        #: Chips that the transmitter gains in a block.
+        self.rate = rate
+        self._memory, self._last = 1.5 * _SHORTEST, 0.0
+
+    def step(self, lateness: float | None) -> float:
+        """Take a block's timing error in chips, or None, and return how much of it to correct."""
+        if lateness is None:
+            return 0.0
+        error = max(min(lateness, _LARGEST_ERROR), -_LARGEST_ERROR)
+        memory = self._memory * math.exp(_GROWTH - math.copysign(_STEER, error * self._last))
+        self._memory, self._last = max(min(memory, _LONGEST), _SHORTEST), error
+        new = 1 / self._memory
+        self.rate += new**2 * error
+        return new * (2 - new) * error

@@ -1,0 +1,112 @@
+"""What was measured on the input, to tell a user why there is no lock."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array
+from ..limits import MAX_SKEW
+
+#: Values this close to the largest count as clipped.
+_NEAR_PEAK = 0.999
+#: More than this share of clipped values can stop a lock. Less only lowers the SINR.
+_HARMFUL_CLIPPING = 0.1
+#: Under this level, in dB of full scale, a 12-bit converter gives little but its own steps.
+_FAINT_DBFS = -60
+#: Antennas are compared over this many samples, at lags of up to a quarter of them.
+_COMPARED = 1 << 13
+#: A spreading code's own sidelobes reach about 0.3, so a lesser correlation tells nothing.
+_LEAST_CORRELATION = 0.4
+#: Candidates found in noise reach the first SINR, and lock needs the second, in dB.
+_CHANCE_DB, _LOCK_DB = 3.5, 6
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """The state of the input, as of the latest search or, in lock, now. Its `str` is one line.
+
+    level_dbfs: each antenna's rms, in dB of full scale; -inf for zeros.
+    clipped: the share of I and Q values that stand at the largest size.
+    chip_clock: whether a chip clock was seen, from any transmitter.
+    sinr_db: the lock's SINR, or the best of any candidate that fitted the codes, or None.
+    skew_samples: how late each antenna is against the first, or None if that was not measurable.
+    """
+
+    locked: bool
+    samples_per_chip: int
+    level_dbfs: tuple[float, ...]
+    clipped: float
+    chip_clock: bool
+    sinr_db: float | None
+    skew_samples: tuple[float, ...] | None
+
+    def __str__(self) -> str:
+        measured = "; ".join(f"{name[0].lower()}{name[1:]} {text}" for name, text in self.rows())
+        return f"{'locked' if self.locked else f'no lock: {self.cause()}'} ({measured})"
+
+    def rows(self) -> list[tuple[str, str]]:
+        """Return each measurement's name, and its value as text."""
+        sinr = "none" if self.sinr_db is None else f"{self.sinr_db:.1f} dB"
+        rows = [
+            ("Level", ", ".join(f"{level:.1f}" for level in self.level_dbfs) + " dBFS"),
+            ("Clipped", f"{self.clipped:.1%}"),
+            ("Chip clock", "seen" if self.chip_clock else "not seen"),
+            ("Latest SINR" if self.locked else "Best SINR", sinr),
+        ]
+        if len(self.level_dbfs) > 1:
+            lags = ", ".join(f"{round(lag):+d}" for lag in (self.skew_samples or ())[1:])
+            rows.append(("Antenna skew", f"{lags} samples" if lags else "not measurable"))
+        return rows
+
+    def cause(self) -> str:
+        """Return the likeliest reason for having no lock, and what to do about it."""
+        if max(self.level_dbfs) == -math.inf:
+            return "the input holds only zeros, or no finite samples"
+        if self.clipped > _HARMFUL_CLIPPING:
+            return "the input is clipped. Lower the gain, or add attenuation"
+        if self.sinr_db is not None and self.sinr_db > _CHANCE_DB:
+            if self.sinr_db < _LOCK_DB + 2:
+                return f"these codes are there, but too weak: lock takes an SINR of {_LOCK_DB} dB"
+            return "these codes are there, but not steadily. Look for bursts, gaps or fast fading"
+        if not self.chip_clock:
+            gain = "Raise the gain, and check" if max(self.level_dbfs) < _FAINT_DBFS else "Check"
+            return (
+                f"no signal at {self.samples_per_chip} samples a chip was found. {gain} "
+                "the tuning, the sample rate and type, and the clock range"
+            )
+        most = MAX_SKEW * self.samples_per_chip
+        if max(map(abs, self.skew_samples or [0])) > most:
+            return f"the antennas are more than {most} samples apart. Start them together"
+        return (
+            "there is a signal, but these codes were not found in it. "
+            "Check the codes and the carrier range"
+        )
+
+
+def level_and_clipping(raw: Array) -> tuple[tuple[float, ...], float]:
+    """Return `Diagnosis.level_dbfs` and `Diagnosis.clipped` for samples (antennas, n)."""
+    parts = np.nan_to_num(np.ascontiguousarray(raw, complex).view(float), posinf=0, neginf=0)
+    count, peaks = max(parts.shape[1], 1), abs(parts).max(axis=1, initial=0)
+    parts /= np.where(peaks > 0, peaks, 1)[:, None]
+    with np.errstate(divide="ignore"):
+        levels = 10 * np.log10(2 * (parts**2).sum(axis=1) / count) + 20 * np.log10(peaks)
+    # A converter reaches one step further down than up, so each end is taken apart.
+    ends = (x > _NEAR_PEAK * x.max(axis=1, keepdims=True, initial=0) for x in (parts, -parts))
+    clipped = sum(np.maximum(end.sum(axis=1) - 1, 0) for end in ends)
+    return tuple(levels.tolist()), float(np.max(clipped) / count)
+
+
+def skew(samples: Array) -> tuple[float, ...] | None:
+    """Return how many samples late each antenna is, from its correlation with the first."""
+    span = samples[:, -_COMPARED:]
+    if len(span) < 2 or span.shape[1] < _COMPARED:
+        return None
+    spectra = fft.fft(span / (np.linalg.norm(span, axis=1, keepdims=True) + 1e-30))
+    lags = np.arange(-_COMPARED // 4, _COMPARED // 4)
+    sizes = abs(fft.ifft(spectra * spectra[0].conj()))[:, lags]
+    # A tone correlates at every lag.
+    if (sizes.max(axis=1) - np.median(sizes, axis=1)).min() < _LEAST_CORRELATION:
+        return None
+    return tuple(lags[sizes.argmax(axis=1)].astype(float).tolist())

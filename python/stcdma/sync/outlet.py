@@ -1,0 +1,62 @@
+"""The synchroniser's output, gathered between calls."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..alamouti import fold
+from ..arrays import Array, joined
+from ..model import SignalModel
+
+
+class Synchronised(NamedTuple):
+    """Aligned chips (rx_antennas, n), and the index among them of each new lock's first chip."""
+
+    chips: Array
+    locks: list[int]
+
+
+class Outlet:
+    """Keeps the aligned chips and the soft symbols in step, one symbol for every N chips."""
+
+    def __init__(self, model: SignalModel, samples_per_chip: int) -> None:
+        self._model, self._samples_per_chip = model, samples_per_chip
+        #: Chips of silence not yet given out, as they make no whole pair.
+        self.owed = 0.0
+        #: Symbols whose chips have been given.
+        self._symbols_due = 0
+        self._chips: list[Array] = []
+        self._symbols: list[Array] = []
+        self._locks: list[int] = []
+
+    def add_chips(self, chips: Array) -> None:
+        """Add whole pairs of chips."""
+        self._chips.append(chips)
+        self._symbols_due += chips.shape[1] // self._model.length
+
+    def add_symbols(self, folded: Array) -> None:
+        """Add folded symbols. Those past the last chips came from padding, and are left out."""
+        self._symbols.append(folded[: self._symbols_due])
+        self._symbols_due -= len(self._symbols[-1])
+
+    def add_silence(self, samples: float) -> None:
+        """Add zeros in place of so many samples."""
+        model = self._model
+        period = model.length * model.tx_antennas
+        self.owed += samples / self._samples_per_chip
+        count = max(round(self.owed / period), 0) * period
+        self.owed -= count
+        self.add_chips(np.zeros((model.rx_antennas, count), np.complex64))
+        self.add_symbols(np.zeros(count // model.length, np.complex64))
+
+    def mark_lock(self) -> None:
+        """Take note that the next chip is the first of a new lock."""
+        self._locks.append(sum(piece.shape[1] for piece in self._chips))
+
+    def deliver(self) -> tuple[Synchronised, Array]:
+        """Return the chips and the symbols, unfolded, that have been added since the last call."""
+        empty = np.zeros((self._model.rx_antennas, 0), np.complex64)
+        chips = Synchronised(np.concatenate([empty, *self._chips], axis=1), self._locks)
+        symbols = fold(joined(self._symbols), self._model.tx_antennas)
+        self._chips, self._symbols, self._locks = [], [], []
+        return chips, symbols

@@ -1,0 +1,50 @@
+"""Telling lost samples from a source's time stamps."""
+
+import math
+
+from .. import checks
+
+#: A step back by more than this many seconds is a clock that was set, not one that jitters.
+_LONGEST_JITTER = 0.1
+#: A gap must be this many times the largest step back that has been seen.
+_JITTER_MARGIN = 4
+
+
+class Timestamps:
+    """Compares the times on a stream's samples with the number of samples between them.
+
+    A USRP stamps the first sample after an overflow, but also after a retune, and other sources
+    stamp every buffer. Only the times tell which it is.
+
+    >>> stamps = Timestamps(2e6)
+    >>> stamps.lost(0, 7, 0.0), stamps.lost(2000, 7, 0.001), stamps.lost(3000, 7, 0.002)
+    (0, 0, 1000)
+
+    `sample_rate` is in Hz. Without it, it is learnt from two intervals in a row that agree.
+    """
+
+    def __init__(self, sample_rate: float | None = None) -> None:
+        self.sample_rate = sample_rate and checks.positive("sample_rate", sample_rate)
+        self._last: tuple[int, int, float] | None = None
+        self._guess = self._jitter = 0.0
+
+    def lost(self, position: int, seconds: int, fraction: float) -> int:
+        """Return how many samples were lost before the stamped one, which is at `position`.
+
+        The time comes in two parts, as one float cannot resolve a sample in the date.
+        """
+        if not math.isfinite(fraction):
+            return 0
+        last, self._last = self._last, (position, seconds, fraction)
+        if last is None:
+            return 0
+        count, elapsed = position - last[0], (seconds - last[1]) + (fraction - last[2])
+        if not self.sample_rate:
+            if count > 0 and abs(self._guess * elapsed - count) < 0.1:
+                self.sample_rate = self._guess
+            self._guess = count / elapsed if elapsed > 0 else 0.0
+            return 0
+        missing = min(elapsed * self.sample_rate, 1e18) - count
+        if missing > -_LONGEST_JITTER * self.sample_rate:
+            self._jitter = max(self._jitter, -missing)
+        return round(missing) if missing > _JITTER_MARGIN * self._jitter else 0
