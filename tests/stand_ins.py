@@ -55,6 +55,18 @@ def check(real, name, *arguments):
     return ANSWERS.get(name)
 
 
+def room():
+    channel = stcdma.multipath_channel(2, 2, [0, 2.6], [0, -3], 1e-8, 0.02)
+    return channel, stcdma.radio_impairments(2, 2e6, 8e3, 20, 3, 0.1, 0.1, 0.5, 0.01, 12)
+
+
+def cables():
+    """Each port to its own, 55 dB over the noise, through a radio's filters on one oscillator."""
+    channel = stcdma.multipath_channel(2, 2, noise_voltage=2e-4, taps=[[[0.7], [0]], [[0], [0.6j]]])
+    faults = {"iq_gain_db": 0.1, "dc": 0.01, "bits": 12, "low_pass": 550e3, "dc_blocker": 32}
+    return channel, stcdma.radio_impairments(2, **faults)
+
+
 class StandIn(gr.hier_block2):
     def __init__(self, real, sends, *arguments):
         check(real, "__init__", *arguments)
@@ -62,8 +74,7 @@ class StandIn(gr.hier_block2):
         ports = gr.io_signature(2, 2, SIZE), gr.io_signature(0, 0, 0)
         super().__init__("stand_in", *ports[:: 1 if sends else -1])
         if sends:
-            channel = stcdma.multipath_channel(2, 2, [0, 2.6], [0, -3], 1e-8, 0.02)
-            radios = stcdma.radio_impairments(2, 2e6, 8e3, 20, 3, 0.1, 0.1, 0.5, 0.01, 12)
+            channel, radios = cables() if os.environ.get("STAND_IN_CABLES") else room()
             join = blocks.streams_to_vector(SIZE, 2)
             chain(self, 2, self, channel, radios, join)
             self.connect(join, blocks.file_descriptor_sink(2 * SIZE, WRITE))
@@ -102,6 +113,6 @@ def main():
             time.sleep(0.02)
         application.processEvents()
         if tops[-1].text.widget is not None:
-            print(tops[-1].text.widget.toPlainText())
+            print(tops[-1].text.widget.toPlainText(), tops[-1].lock.widget.text())
     sys.stdout.flush()
     os._exit(0)  # A thread that waits on the pipe cannot be stopped.

@@ -85,6 +85,12 @@ def test_radio_flowgraphs_run_on_stand_ins(compiled, names):
     output = python(compiled, "-c", STAND_INS, *names.split())
     assert HELLO in output
     assert "checked set_gain" in output
+    assert re.search(r"locked \(level -\d.*chip clock seen", output)
+
+
+def test_the_b210_loopback_takes_a_strong_filtered_signal_over_cables(compiled, monkeypatch):
+    monkeypatch.setenv("STAND_IN_CABLES", "1")
+    assert HELLO in python(compiled, "-c", STAND_INS, "b210_loopback")
 
 
 def test_record_and_replay(compiled, command):

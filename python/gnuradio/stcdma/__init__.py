@@ -8,6 +8,7 @@ from .ber_meter import ber_meter as ber_meter
 from .ccm_receiver import ccm_receiver as ccm_receiver
 from .channel_estimator import channel_estimator as channel_estimator
 from .convolutional import ConvolutionalCoder as ConvolutionalCoder
+from .lock_lamp import lock_lamp as lock_lamp
 from .multipath_channel import multipath_channel as multipath_channel
 from .other_users import other_users as other_users
 from .packet_deframer import packet_deframer as packet_deframer

@@ -35,10 +35,15 @@ class text_sink(StreamBlock):
             return
         if self.widget is not None:
             self.widget.line.emit(line)
-            return
-        encoding = sys.stdout.encoding or "ascii"
-        with suppress(OSError):
-            print(line.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        else:
+            print_line(line)
+
+
+def print_line(line: str) -> None:
+    """Print whatever the terminal's encoding, and even if nothing reads it any more."""
+    encoding = sys.stdout.encoding or "ascii"
+    with suppress(OSError):
+        print(line.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def _pane() -> Any:

@@ -20,7 +20,7 @@ _STEP, _STEPS = 3.0, 14
 #: An output counts if this share of its power has a constant modulus.
 _LEAST_SIGNAL = 0.75
 #: The user is being cancelled if its power is this many times what is left without loading.
-_CANCELLED = 1.2
+_CANCELLED = 1.05
 
 
 class Mismatch(NamedTuple):

@@ -137,9 +137,8 @@ def candidates(
             places = np.argsort(-scores.max(axis=1))[:_RESCORED]
             joint = np.array([block_diag(*[each] * len(chips)) for each in constraints])
             scores = np.full(scores.shape, -np.inf)
-            scores[places] = _scores(
-                _scan(_covariances(model, still), (places * STEP).tolist(), joint)
-            )
+            chosen = [offsets[place] for place in places]
+            scores[places] = _scores(_scan(_covariances(model, still), chosen, joint))
         place, which = np.unravel_index(np.argmax(np.where(tried, -np.inf, scores)), scores.shape)
         yield Candidate((offsets[place],) * len(chips), carrier + aliases[which])
         tried[abs(ways[place]) <= STEP] = True

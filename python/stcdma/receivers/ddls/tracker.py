@@ -184,7 +184,8 @@ class Ddls(Algorithm):
             self._covariance += self._newest
             self._retire(ready.decisions)
         self._enter(Mode.HOLDING)
-        self.held = Soft(outputs * (1 / ready.gain), outputs[:0], ready.sinr, ready.gain)
+        scale = (1 - self._fit.leverage) / ready.gain
+        self.held = Soft(outputs * scale, outputs[:0], ready.sinr, ready.gain)
         return ready.symbols
 
     def _retire(self, decisions: Array) -> None:
