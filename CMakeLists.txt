@@ -38,8 +38,9 @@ function(ask_python result)
     set(${result} "${answer}" PARENT_SCOPE)
 endfunction()
 
+# This also refuses any GNU Radio but 3.10.
+ask_python(prefix prefix)
 if(CMAKE_INSTALL_PREFIX_INITIALIZED_TO_DEFAULT)
-    ask_python(prefix prefix)
     set(CMAKE_INSTALL_PREFIX "${prefix}" CACHE PATH "Install prefix" FORCE)
 endif()
 if(NOT GR_PYTHON_DIR)

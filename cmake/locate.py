@@ -11,6 +11,9 @@ try:
 except ImportError as error:
     sys.exit(f"{sys.executable} needs GNU Radio and SciPy (apt: gnuradio python3-scipy): {error}")
 
+if (gr.major_version(), gr.api_version()) != ("3", "10"):
+    sys.exit(f"gr-stcdma needs GNU Radio 3.10, and {sys.executable} has {gr.version()}")
+
 if sys.argv[1] == "prefix":
     # /usr belongs to the package manager. /usr/local will do if Companion looks there.
     searched = gr.prefs().get_string("grc", "global_blocks_path", "")

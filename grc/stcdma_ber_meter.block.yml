@@ -33,7 +33,7 @@ documentation: |-
   Message "ber": the same, as a pair.
 
   Parameters:
-    Window: how many of the latest symbols the output covers. The method ber() covers them all.
+    Window: how many of the latest symbols the output covers. The method ber() covers all since alignment. overall_ber() also counts the time before it, and slips.
     Skip: symbols to leave out while the receiver converges.
     Max delay: how far either stream may lag.
 

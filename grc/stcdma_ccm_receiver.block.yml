@@ -39,6 +39,11 @@ parameters:
   dtype: bool
   default: 'True'
   hide: ${ 'part' if 'two_matrix' in stcdma.setting_names(algorithm) else 'all' }
+- id: shared_filter
+  label: Shared filter
+  dtype: bool
+  default: 'False'
+  hide: ${ 'part' if 'shared_filter' in stcdma.setting_names(algorithm) else 'all' }
 - id: combining
   label: Combining
   dtype: string
@@ -130,6 +135,7 @@ documentation: |-
     Constraint gain nu: the paper's nu, with the wanted user's amplitude as 1. It may change while running.
     Forgetting: in (0, 1]. Lower it for faster fading. It may change while running.
     Estimator power p, Two-matrix update: the paper's variants of the channel update.
+    Shared filter: one filter for both symbols of a pair, which learns twice as fast as the paper's two. Use it under fading.
     Combining: how the receive antennas are added.
     Batch, Iterations: how many past symbols the batch CCM solves over, and how often for each block.
     Training symbols: for Trained RLS, a list of the first symbols sent.

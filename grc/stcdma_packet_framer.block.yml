@@ -6,28 +6,36 @@ flags: [python]
 parameters:
 - {id: codes, label: Codes, dtype: raw, default: stcdma.code_book()}
 - {id: fec, label: Coding, dtype: bool, default: 'True'}
+- id: stream_bytes
+  label: Byte input (packet size)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if stream_bytes else 'part' }
 
 inputs:
 - {id: pdus, domain: message, optional: true}
+- {label: bytes, domain: stream, dtype: byte, hide: '${ not stream_bytes }'}
 
 outputs:
 - {label: symbols, domain: stream, dtype: complex}
 
 asserts:
 - ${ stcdma.valid_codes(codes) }
+- ${ 0 <= stream_bytes <= 4096 }
 
 templates:
   imports: from gnuradio import stcdma
-  make: stcdma.packet_framer(codes=${codes}, fec=${fec})
+  make: stcdma.packet_framer(codes=${codes}, fec=${fec}, stream_bytes=${stream_bytes})
 
 documentation: |-
   Sends each message as a packet with a sync word, a header, whitening and a CRC-32. Between packets it sends random fill, which keeps the receiver locked.
 
-  Input: PDUs of up to 4096 bytes, or text.
+  Input: PDUs of up to 4096 bytes, or text. Past 65536 waiting, they are dropped and counted.
   Output: QPSK symbols, without end.
 
   Parameters:
     Codes: the spreader's. They settle the sync word and the whitening.
     Coding: a rate 1/2 convolutional code from gr-fec. The receiver needs no telling.
+    Byte input: above 0, adds an input that is sent in packets of up to this many bytes, after 4608 symbols for the receiver to lock. It is read only as fast as it is sent, so a File Source loses nothing.
 
 file_format: 1

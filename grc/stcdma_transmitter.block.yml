@@ -10,9 +10,15 @@ parameters:
 - {id: fec, label: Coding, dtype: bool, default: 'True'}
 - {id: other_users, label: Other users, dtype: int, default: '0'}
 - {id: backoff_db, label: Back-off (dB), dtype: real, default: '1', hide: part}
+- id: stream_bytes
+  label: Byte input (packet size)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if stream_bytes else 'part' }
 
 inputs:
 - {id: pdus, domain: message, optional: true}
+- {label: bytes, domain: stream, dtype: byte, hide: '${ not stream_bytes }'}
 
 outputs:
 - label: tx
@@ -27,6 +33,7 @@ asserts:
 - ${ 0.1 <= rolloff <= 1 }
 - ${ 0 <= other_users <= 1024 }
 - ${ 0 <= backoff_db <= 100 }
+- ${ 0 <= stream_bytes <= 4096 }
 
 templates:
   imports: from gnuradio import stcdma
@@ -37,12 +44,13 @@ templates:
         rolloff=${rolloff},
         fec=${fec},
         other_users=${other_users},
-        backoff_db=${backoff_db})
+        backoff_db=${backoff_db},
+        stream_bytes=${stream_bytes})
 
 documentation: |-
   A whole transmitter: Packet Framer, Alamouti Spreader and Pulse Shaper.
 
-  Input: PDUs of up to 4096 bytes, or text.
+  Input: PDUs of up to 4096 bytes, or text. Past 65536 waiting, they are dropped and counted.
   Output: samples for a radio, one port a transmit antenna, without end.
 
   Parameters:
@@ -51,5 +59,6 @@ documentation: |-
     Coding: a rate 1/2 convolutional code from gr-fec. The receiver needs no telling.
     Other users: adds so many users of equal power, with random codes and symbols.
     Back-off: how far under full scale the highest possible peak lies.
+    Byte input: above 0, adds an input that is sent in packets of up to this many bytes, after 4608 symbols for the receiver to lock. It is read only as fast as it is sent, so a File Source loses nothing.
 
 file_format: 1

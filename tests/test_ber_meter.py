@@ -33,3 +33,17 @@ def test_a_slip_is_followed_and_an_outage_is_counted():
     assert (meter.slips, meter.errors) == (1, 0)
     meter.process(SENT, reference.symbols(np.random.default_rng(1), 4096))
     assert abs(meter.ber - 0.25) < 0.01
+
+
+def test_the_overall_ber_counts_the_time_before_alignment():
+    sent, garbage = (reference.symbols(np.random.default_rng(s), 20480) for s in (2, 3))
+    for skip, expected in [(0, 0.35), (10240, 0.2), (14336, 0)]:
+        meter = BerMeter(skip=skip)
+        meter.process(sent, np.r_[garbage[:14336], sent[14336:]])
+        assert (meter.ber, meter.overall_ber) == (0, expected)
+
+
+def test_the_overall_ber_counts_slips():
+    meter = BerMeter()
+    meter.process(SENT, SENT * np.repeat([1, -1, 1, -1], 1024))
+    assert (meter.ber, meter.slips, meter.overall_ber) == (0, 3, 3 * 0.5 / 16)

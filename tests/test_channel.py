@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import reference
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import special, stats
 
 from stcdma import PROFILES, MultipathChannel
@@ -80,6 +82,19 @@ def test_a_fractional_delay_delays_a_tone(frequency):
     tone = np.exp(2j * np.pi * frequency * np.arange(100))
     whole, fractional = (MultipathChannel(1, delays=[d]).process(tone)[0, 50] for d in (10, 10.4))
     assert fractional / whole == pytest.approx(np.exp(-2j * np.pi * frequency * 0.4), abs=0.05)
+
+
+@given(st.floats(0, 12))
+def test_a_fractional_delay_is_flat_and_on_time_in_band(delay):
+    frequencies, taps = np.linspace(-0.33, 0.33, 67), MultipathChannel(1, delays=[delay]).taps[0, 0]
+    response = np.exp(-2j * np.pi * np.outer(frequencies, np.arange(len(taps)) - delay)) @ taps
+    assert np.ptp(20 * np.log10(abs(response))) < 0.2
+    assert abs(np.angle(response / response[33])).max() < 0.16
+
+
+def test_whole_delays_are_single_taps_beside_a_fractional_one():
+    taps = MultipathChannel(1, delays=[0, 0.5, 3], powers_db=[0, -300, 0]).taps[0, 0]
+    assert np.flatnonzero(abs(taps) > 1e-9).tolist() == [0, 3]
 
 
 def test_noise_is_white_circular_and_of_the_stated_rms():

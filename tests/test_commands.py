@@ -1,6 +1,8 @@
 """The commands, as a user meets them."""
 
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -17,12 +19,24 @@ def test_demo_prints_its_figures(command):
     assert sinr > 9
     assert error < -20
     assert rate > 0
+    assert re.search(r"Overall BER +Slips\n.* Mchip/s +\S+e-0[345] +0\n|0.0e\+00 +0\n", output)
 
 
 def test_codes_writes_what_numpy_reads(command, tmp_path):
     path = tmp_path / "codes.txt"
     assert command("codes", "--family", "gold", "--user", 4, "--output", path)[0] == 0
     np.testing.assert_array_equal(np.loadtxt(path), stcdma.code_book("gold", 31, 4))
+
+
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "link"])
+def test_an_open_descriptor_is_appended_to(tmp_path, name):
+    (tmp_path / "link").symlink_to("/dev/stdout")
+    with open(tmp_path / "log", "a") as log:
+        print("# before", file=log, flush=True)
+        words = [sys.executable, "-m", "stcdma_cli", "codes", "--output", name]
+        subprocess.run(words, stdout=log, cwd=tmp_path, check=True)
+        print("# after", file=log)
+    assert re.fullmatch(r"# before\n(.+\n){2}# after\n", (tmp_path / "log").read_text())
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,8 @@ VARIANTS = [
     ),
     ("stcdma_receiver", {"rx_antennas": "1", "soft_output": "True"}),
     ("stcdma_transmitter", {"codes": "[[0, 1, 1, 0]]", "other_users": "2"}),
+    ("stcdma_transmitter", {"stream_bytes": "100"}),
+    ("stcdma_packet_framer", {"stream_bytes": "100"}),
     ("stcdma_plot_feed", {"inputs": "3"}),
     ("stcdma_channel_estimator", {"rx_antennas": "2", "method": "eigenvector"}),
 ]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ import pytest
 from companion import EXAMPLES
 
 from stcdma_cli import doctor, installation
+from stcdma_cli.registration import Registration
 
 
 @pytest.fixture
@@ -43,6 +45,72 @@ def test_register_makes_an_ordinary_companion_run_our_blocks_and_undo_takes_it_b
     assert command("register", "--undo")[0] == 0
     assert not list(home.rglob("*stcdma*"))
     assert (installation.PACKAGES / "stcdma/__init__.py").exists()
+
+
+def listing(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def test_register_leaves_a_folder_that_it_did_not_make(command, home, monkeypatch):
+    clone = home / "projects/gr-stcdma"
+    (clone / "grc").mkdir(parents=True)
+    (clone / "stcdma_receiver.block.yml").write_text("my work")
+    monkeypatch.setenv("GRC_HIER_PATH", str(clone.parent))
+    before = listing(clone)
+    status, _, errors = command("register")
+    assert (status, "did not make it" in errors) == (1, True)
+    assert command("register", "--undo")[0] == 0
+    assert listing(clone) == before
+
+
+def test_a_users_file_among_ours_outlives_an_upgrade_and_undo(tmp_path):
+    registration = Registration(tmp_path / "blocks", tmp_path / "site")
+    registration.add()
+    (registration.blocks / "mine.block.yml").write_text("my work")
+    registration.check()
+    registration.add()
+    registration.remove()
+    assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["mine.block.yml"]
+
+
+def test_a_registration_by_the_first_release_is_undone(tmp_path):
+    """It kept no record, and had no lamp."""
+    unreleased = shutil.ignore_patterns("*lock_lamp*", "*conditioner*")
+    shutil.copytree(installation.BLOCKS, tmp_path / "blocks/gr-stcdma", ignore=unreleased)
+    installation.link_packages(tmp_path / "site/gr-stcdma-links")
+    (tmp_path / "site/gr-stcdma.pth").write_text("gr-stcdma-links\n")
+    registration = Registration(tmp_path / "blocks", tmp_path / "site")
+    registration.check()
+    registration.remove()
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["blocks", "site"]
+
+
+def test_examples_does_not_write_through_a_link(command, home):
+    (home / "chat.grc").symlink_to("elsewhere")
+    assert "left as it is" in command("examples", ".")[2]
+    assert not (home / "elsewhere").exists()
+
+
+def test_the_doctor_runs_when_numpy_has_broken_everything(home):
+    """These packages fail as SciPy and GNU Radio do when they were built for another NumPy."""
+    for name, error in {"scipy": "numpy.core.multiarray failed", "gnuradio": "_ARRAY_API"}.items():
+        (home / name).mkdir()
+        (home / name / "__init__.py").write_text(f"raise ImportError({error!r})")
+    environment = {**os.environ, "PYTHONPATH": str(home)}
+    doctor, demo = (
+        subprocess.run(
+            [sys.executable, "-m", "stcdma_cli", name],
+            env=environment,
+            capture_output=True,
+            text=True,
+        )
+        for name in ("doctor", "demo")
+    )
+    assert (doctor.returncode, demo.returncode) == (1, 1)
+    assert "Traceback" not in doctor.stderr + demo.stderr
+    assert "was not built for NumPy" in doctor.stdout
+    assert "pip uninstall numpy" in doctor.stdout
+    assert "stcdma doctor" in demo.stderr
 
 
 def test_register_says_why_it_cannot(command, home, monkeypatch):
@@ -96,6 +164,7 @@ def test_examples_leaves_a_changed_copy_alone(command, home):
             {"gnuradio": None, "gnuradio_error": "numpy.core.multiarray failed"},
             "uninstall numpy",
         ),
+        ({"gnuradio": "3.11.0.0git"}, {}, "apt install gnuradio"),
         ({"blas": ["/usr/lib/blas/libblas.so.3"]}, {}, "libopenblas0-pthread"),
         ({}, {"copies": ["/usr/local/lib/stcdma"]}, "uninstall it"),
         ({}, {"gtk": False}, "gir1.2-gtk-3.0"),

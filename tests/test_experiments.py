@@ -17,7 +17,7 @@ from scipy.stats import gamma, norm
 
 import stcdma
 from stcdma.experiments import EXPERIMENTS, Scenario, System, read_experiment, run, sweep, theory
-from stcdma.experiments.plan import trial
+from stcdma.experiments.plan import Row, trial
 from stcdma.experiments.scenario import Link
 
 SMALL = """
@@ -247,3 +247,59 @@ def test_a_bad_scenario_is_refused_before_any_work(command, small, old, new, mes
     status, _, errors = command("sim", "small.toml", "--output", "out")
     assert (status, message in errors) == (2, True), errors
     assert not (small / "out").exists()
+
+
+OWN = """
+import stcdma
+class Mine(stcdma.Receiver):
+    def flush(self):
+        from mine_helpers.gains import GAIN
+        return super().flush() * GAIN
+"""
+
+
+@pytest.fixture
+def own(small):
+    (small / "code/mine_helpers").mkdir(parents=True)
+    (small / "code/mine.py").write_text(OWN)
+    (small / "code/mine_helpers/gains.py").write_text("from .deep import GAIN")
+    (small / "code/mine_helpers/deep.py").write_text("GAIN = 1")
+
+    def sim(start_method):
+        script = (
+            f"import multiprocessing; multiprocessing.set_start_method({start_method!r})\n"
+            "from stcdma_cli.main import main; raise SystemExit(main())"
+        )
+        words = "sim small.toml --runs 2 --workers 2 --receiver code/mine.py:Mine --output a"
+        subprocess.run(
+            [sys.executable, "-B", "-c", script, *words.split()], check=True, timeout=200
+        )
+        return [row["value"] for row in table("a/small.csv") if row["series"] == "Mine"]
+
+    return sim
+
+
+def test_runs_are_done_again_when_a_module_that_the_receiver_imports_changes(own, small):
+    before = own("fork")
+    assert (own("fork"), len(finished(small / "a"))) == (before, 4)
+    (small / "code/mine_helpers/deep.py").write_text("GAIN = 0")
+    assert own("fork") != before
+
+
+def test_a_users_receiver_runs_in_spawned_workers(own):
+    assert own("spawn") == [r["value"] for r in table("a/small.csv") if "DD-LS" in r["series"]]
+
+
+def test_a_gap_past_the_end_of_the_sweep_is_only_a_limit():
+    bound = [Row.exact("10 users, 1 Rx", "MMSE bound", x, 10.0**-x) for x in (2, 4)]
+    for value, text in [(0.1, "is more than 8.00"), (1e-3, "is 7.00"), (1e-5, "is less than 6.00")]:
+        rows = [*bound, Row.exact("10 users, 1 Rx", "mine", 10, value)]
+        assert text in EXPERIMENTS["gap"]().conclude(rows)[0]
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "runs", "rough"),
+    [(6, 19, 40, 0), (4, 19, 40, 1), (6, 21, 40, 1), (9, 11, 2, 1)],
+)
+def test_a_point_with_a_wide_interval_is_marked(low, high, runs, rough):
+    assert Row("", "", 0, 10e-4, low * 1e-4, high * 1e-4, runs, 10, 10**4).rough == rough

@@ -68,8 +68,32 @@ def test_cmake_installs_tests_and_uninstalls(checkout, tmp_path):
     assert "BER " in run("grcc", "--run", example, cwd=tmp_path, HOME=tmp_path, **found)
     assert "Mchip/s" in run(prefix / "bin/stcdma", "demo", "--symbols", 3000, cwd=tmp_path)
 
+    mine = packages / "stcdma/receivers/mine.py"
+    mine.write_text("my work")
+    run("cmake", "--build", build, "--target", "uninstall", cwd=tmp_path)
+    assert [path for path in prefix.rglob("*") if path.is_file()] == [mine]
+    mine.unlink()
     run("cmake", "--build", build, "--target", "uninstall", cwd=tmp_path)
     assert [path for path in prefix.rglob("*") if path.is_file() or "stcdma" in path.name] == []
+
+
+def test_cmake_refuses_gnu_radio_3_11(tmp_path):
+    (tmp_path / "gnuradio").mkdir()
+    (tmp_path / "gnuradio/__init__.py").touch()
+    versions = {"version": "3.11.0.0", "major_version": "3", "api_version": "11"}
+    (tmp_path / "gnuradio/gr.py").write_text(
+        "".join(f"def {name}(): return {value!r}\n" for name, value in versions.items())
+    )
+    with pytest.raises(AssertionError, match=r"needs GNU Radio 3\.10"):
+        run("cmake", "-S", ROOT, "-B", "build", cwd=tmp_path, PYTHONPATH=tmp_path)
+
+
+def test_setup_leaves_an_environment_that_it_did_not_make(checkout):
+    (checkout / ".venv").mkdir()
+    (checkout / ".venv/mine").touch()
+    with pytest.raises(AssertionError, match="did not make it"):
+        run("scripts/setup", cwd=checkout)
+    assert (checkout / ".venv/mine").exists()
 
 
 def test_without_gnu_radio_the_library_works_and_commands_explain(tmp_path):

@@ -171,3 +171,33 @@ def test_our_convolutional_coder_is_gr_fecs(seed, size):
     soft = 1 - 2.0 * theirs.encode(bits)
     soft[rng.choice(len(soft), 4, replace=False)] *= -1  # The free distance is 10.
     np.testing.assert_array_equal(ours.decode(soft), bits)
+
+
+def test_a_wrong_piece_with_a_good_packet_crc_fails_the_files_crc():
+    pieces = pieces_of(bytes(100))
+    assembler = FileAssembler(io.BytesIO())
+    for packet in [*pieces[:-1], Packet(pieces[-1].payload[:-1] + b"x", 0)]:
+        assembler.add(packet)
+    assert (assembler.missing(), assembler.intact()) == ([], False)
+
+
+@given(st.sampled_from([0, 7, 32760, 65520]), st.lists(st.integers(0, 40), min_size=1))
+def test_messages_come_out_once_and_in_order(first, order):
+    def payload(index):
+        return b"<%d>" % index * (index % 3)
+
+    assembler = FileAssembler(file := io.BytesIO())
+    for index in order:
+        assembler.add(Packet(payload(index), (first + index) % 65536))
+    assert file.getvalue() == b"".join(map(payload, sorted(set(order))))
+    lost = [(first + n) % 65536 for n in range(min(order), max(order)) if n not in order]
+    assert [number for run in assembler.missing() for number in run] == lost
+    assert (assembler.messages, assembler.intact()) == (len(set(order)), not lost)
+
+
+@pytest.mark.parametrize("first", [0, 5000])
+def test_messages_after_a_restart_follow_the_rest(first):
+    assembler = FileAssembler(file := io.BytesIO())
+    for payload, sequence in zip(b"abcde", [first, first + 1, first + 2, 0, 1], strict=True):
+        assembler.add(Packet(bytes([payload]), sequence))
+    assert (file.getvalue(), assembler.intact()) == (b"abcde", True)

@@ -1,5 +1,8 @@
 """The pulse shaper, the impairments, the packet blocks and the whole link."""
 
+import re
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -122,6 +125,61 @@ def test_a_whole_link_is_two_blocks_with_default_arguments(alive):
         bytes([n]) * 100 for n in range(5)
     ]
     assert receiver.counts() == {"detected": 5, "good": 5, "bad": 0}
+
+
+FLOOD = """
+import time
+from gnuradio import blocks, gr, pdu, stcdma
+from stcdma_cli.benchmarks.measure import peak_megabytes
+top, sender = gr.top_block(), stcdma.{block}()
+cut = blocks.stream_to_tagged_stream(1, 1, {size}, "packet_len")
+pdus = pdu.tagged_stream_to_pdu(gr.types.byte_t, "packet_len")
+top.connect(blocks.vector_source_b(range(256), True), cut, pdus)
+top.msg_connect(pdus, "pdus", sender, "pdus")
+framer, before = getattr(sender, "framer", sender), peak_megabytes()
+for port in range(1 if framer is sender else 2):
+    top.connect((sender, port), blocks.null_sink(8))
+top.start()
+while framer.refused < 200_000:
+    time.sleep(0.05)
+sent = framer.sent()
+while framer.sent() < sent + 20:
+    time.sleep(0.05)
+print("grew", round(peak_megabytes() - before), "waiting", framer.waiting(), flush=True)
+top.stop()
+top.wait()
+"""
+
+
+@pytest.mark.parametrize(("block", "size"), [("transmitter", 100), ("packet_framer", 1000)])
+def test_a_flood_of_pdus_is_dropped_while_the_samples_flow(block, size):
+    script = FLOOD.format(block=block, size=size)
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
+    text = (result.stdout + result.stderr).decode()
+    grown, waiting = map(int, re.search(r"grew (\d+) waiting (\d+)", text).groups())
+    assert grown < 400
+    assert waiting <= 65536
+    assert 1 <= text.count("not sent") == len(text.splitlines()) - 1 <= 12
+
+
+def test_the_byte_input_loses_nothing():
+    data, store = np.random.default_rng(0).bytes(3001), blocks.message_debug()
+    top, transmitter, receiver = gr.top_block(), stcdma.transmitter(stream_bytes=200), stcdma.receiver()
+    top.connect(blocks.vector_source_b(list(data)), transmitter)
+    chain(top, 2, transmitter, stcdma.multipath_channel(2, 2, noise_voltage=0.1), receiver)
+    top.msg_connect(receiver, "pdus", store, "store")
+
+    def arrived():
+        found = (pmt.to_python(store.get_message(n))[1] for n in range(store.num_messages()))
+        return b"".join(map(bytes, found))
+
+    top.start()
+    try:
+        until(lambda: transmitter.waiting() > 2 or len(arrived()) >= len(data))
+    finally:
+        top.stop()
+        finish(top)
+    assert (arrived(), transmitter.dropped()) == (data, 0)
 
 
 def test_received_text_is_escaped(capsys):

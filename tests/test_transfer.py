@@ -1,9 +1,12 @@
 """`stcdma transmit` and `stcdma receive`, with a radio link between them."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
+import radio
 import reference
 import sigmf
 from flowgraphs import run, source
@@ -88,6 +91,52 @@ def test_missing_packets_are_named_and_the_rest_is_kept(command, folder):
     assert (folder / "got").read_bytes() == content[:500] + bytes(500) + content[1000:2500] + bytes(
         500
     )
+
+
+def test_every_file_in_a_recording_is_given_or_named(command, folder):
+    (first, one), (second, two) = (transmit(command, folder, size) for size in (40, 70))
+    heard = np.c_[one, two].sum(axis=0)
+    (folder / "got.2.bin").write_text("mine")
+    status, output, _ = receive(command, heard, "--output", "got.bin")
+    assert (status, "70 bytes, 1 of 1 packets, in got.3.bin" in output) == (0, True)
+    found = [(folder / f"got{n}.bin").read_bytes() for n in ("", ".2", ".3")]
+    assert found == [first, b"mine", second]
+    status, _, errors = receive(command, heard, "--output", "/dev/null")
+    assert (status, "file 2 (70 bytes, 1 of 1 packets) was left out" in errors) == (1, True)
+
+
+def test_data_on_standard_output_is_not_mixed_with_the_report(command, folder):
+    content = transmit(command, folder, 40)[0]
+    words = ["-m", "stcdma_cli", "receive", "tx", "--codes", "codes", "--output", "/dev/stdout"]
+    result = subprocess.run([sys.executable, *words], capture_output=True, check=True)
+    assert (result.stdout, b"1 good" in result.stderr) == (content, True)
+
+
+def test_a_recording_that_differs_from_its_checksum_is_received_and_reported(command, folder):
+    content, samples = transmit(command, folder, 40)
+    samples[0, 5] += 1e-3
+    samples.T.tofile("tx.sigmf-data")
+    status, _, errors = command("receive", "tx", "--codes", "codes", "--output", "got")
+    assert (status, "does not match its core:sha512" in errors) == (1, True)
+    assert (folder / "got").read_bytes() == content
+
+
+@pytest.mark.parametrize("aligned", [False, True])
+def test_a_jump_in_the_global_index_is_a_gap(command, folder, aligned):
+    link = reference.downlink(0, count=4000)
+    stcdma.write_codes("codes", link.codes)
+    samples = link.chips if aligned else stcdma.PulseShaper(1).process(link.chips)
+    cut = samples.shape[1] // 2
+    np.delete(samples[0], np.s_[cut : cut + 1001]).astype("<c8").tofile("gap.sigmf-data")
+    starts = [(0, 500), (100, 600), (cut, cut + 1501)]
+    captures = [{"core:sample_start": n, "core:global_index": index} for n, index in starts]
+    meta = {"global": {"core:datatype": "cf32_le"}, "captures": captures}
+    (folder / "gap.sigmf-meta").write_text(json.dumps(meta))
+    options = ["--codes", "codes", "--symbols", "soft", *["--aligned"] * aligned]
+    assert "1, with 1001 samples lost" in command("receive", "gap", *options)[1]
+    soft = np.fromfile("soft", "F")
+    assert len(soft) == pytest.approx(4000, abs=2)
+    assert radio.ber(soft, link.sent, 2100) == 0
 
 
 def test_each_cause_of_no_lock_has_its_message(command, folder):

@@ -25,6 +25,9 @@ class BerMeter:
     alignment is found and `skip` symbols have passed. From then on every block counts, however
     bad; if a new alignment fits, the meter moves to it and counts a slip. `recent_ber` covers
     the last `window` symbols. Both rates are 0.5 until something has been counted.
+
+    So `ber` is that of the aligned stream, and says nothing of how long alignment took or of what
+    slips cost. `overall_ber` covers every symbol after `skip`, as a user of the bits would.
     """
 
     def __init__(self, max_delay: int = 512, skip: int = 0, window: int = 10000) -> None:
@@ -47,12 +50,18 @@ class BerMeter:
     def clear(self) -> None:
         """Zero the counts and keep the alignment."""
         self.errors = self.bits = self.slips = 0
+        self._overall_errors = self._overall_bits = 0
         self._recent: deque[int] = deque(maxlen=self._window)
 
     @property
     def ber(self) -> float:
         """The BER over everything counted."""
         return self.errors / self.bits if self.bits else 0.5
+
+    @property
+    def overall_ber(self) -> float:
+        """The BER over all blocks after `skip`. One not aligned, or with a slip, is a guess."""
+        return self._overall_errors / self._overall_bits if self._overall_bits else 0.5
 
     @property
     def recent_ber(self) -> float:
@@ -73,11 +82,15 @@ class BerMeter:
 
     def _judge(self) -> None:
         errors = BLOCK if self.delay is None else self._errors(self.delay, self._turn)
+        slips = self.slips
         if errors > _SUSPECT * 2 * BLOCK:
             fewest, delay, turn = self._search()
             if fewest < _ACCEPT * 2 * BLOCK:
                 self.slips += self.delay is not None and self._seen >= self._skip
                 errors, self.delay, self._turn = fewest, delay, turn
+        if self._seen >= self._skip:
+            self._overall_errors += errors if self.slips == slips else BLOCK
+            self._overall_bits += 2 * BLOCK
         if self.delay is not None and self._seen >= self._skip:
             self.errors += errors
             self.bits += 2 * BLOCK

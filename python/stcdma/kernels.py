@@ -6,6 +6,7 @@ All matrices are complex64 in Fortran order, and only lower triangles are read o
 """
 
 import ctypes
+import sys
 from functools import cache
 from typing import Any
 
@@ -31,13 +32,15 @@ def _routine(module: Any, name: str, arguments: int) -> Any:
 _herk = _routine(cython_blas, "cherk", 10)
 _trsm = _routine(cython_blas, "ctrsm", 11)
 _potrf = _routine(cython_lapack, "cpotrf", 5)
+#: BLAS takes integers by address. If their low bytes come first, 64 bits serve for 32 as well.
+_Integer = ctypes.c_int64 if sys.byteorder == "little" else ctypes.c_int32
 #: Each serves as a float and as a complex float.
 _ONE, _ZERO = (ctypes.c_float * 2)(1, 0), (ctypes.c_float * 2)(0, 0)
 
 
 @cache
 def _size(value: int) -> Any:
-    return ctypes.pointer(ctypes.c_int(value))
+    return ctypes.pointer(_Integer(value))
 
 
 def _address(matrix: Array, rows: int, columns: int) -> int:
@@ -62,7 +65,7 @@ def gram(rows: Array, out: Array) -> Array:
 
 def cholesky(square: Array) -> bool:
     """Replace a matrix by its factor L, and tell whether it was positive definite."""
-    size, failed = len(square), ctypes.c_int()
+    size, failed = len(square), _Integer()
     _potrf(b"L", _size(size), _address(square, size, size), _size(size), ctypes.byref(failed))
     return not failed.value
 

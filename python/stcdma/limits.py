@@ -21,5 +21,7 @@ MAX_GAP = 1 << 21
 MAX_PAYLOAD_BYTES = 4096
 MAX_FILE_BYTES = 1 << 30
 MAX_QUEUED_BYTES = 1 << 26
+#: Messages that a block keeps waiting. At 1 Mchip/s that is over ten minutes of the shortest.
+MAX_QUEUED_MESSAGES = 1 << 16
 #: Chips in one run of an experiment, which is held in memory.
 MAX_RUN_CHIPS = 1 << 25

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+_MOST_LINKS = 40
+
 
 def check_distinct(outputs: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
     """Refuse an output that is, by any name or link, an input or another output."""
@@ -23,6 +25,8 @@ def check_distinct(outputs: Iterable[Path], inputs: Iterable[Path] = ()) -> None
 
 def check_writable(path: Path) -> None:
     """Refuse an output that cannot be written, before the work that would fill it."""
+    if open_descriptor(path) is not None:
+        return
     if path.is_dir():
         raise ValueError(f"an output must be a file, got the folder {path}")
     folder = path.resolve().parent
@@ -30,19 +34,39 @@ def check_writable(path: Path) -> None:
         raise ValueError(f"cannot write {path}: it is read-only, or its folder is, or is missing")
 
 
+def open_descriptor(path: str | os.PathLike[str]) -> int | None:
+    """Return the descriptor that a name such as /dev/stdout or /dev/fd/3 stands for, if any."""
+    name, folders = os.path.abspath(path), {os.path.realpath("/dev/fd"), f"/proc/{os.getpid()}/fd"}
+    for _ in range(_MOST_LINKS):
+        folder, last = os.path.split(name)
+        if last.isdigit() and os.path.realpath(folder) in folders:
+            return int(last)
+        if not os.path.islink(name):
+            break
+        name = os.path.join(os.path.realpath(folder), os.readlink(name))
+    return None
+
+
+def is_stream(path: str | os.PathLike[str]) -> bool:
+    """Tell whether a name stands for a device, a pipe or a file that is open already."""
+    return open_descriptor(path) is not None or (os.path.exists(path) and not os.path.isfile(path))
+
+
 @contextmanager
 def whole_file(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """Write to a temporary file beside `path`, and rename it only if the block succeeds.
 
-    A device or a pipe is written directly, because renaming would replace it.
+    A device or a pipe is written directly, because renaming would replace it. So is an open
+    descriptor, from where it stands: it may lead to a file that the shell is appending to.
     """
-    direct = os.path.exists(path) and not os.path.isfile(path)
+    direct, descriptor = is_stream(path), open_descriptor(path)
     target = Path(path) if direct else Path(path).resolve()
     draft = target if direct else target.with_name(f".stcdma-{secrets.token_hex(6)}.part")
-    if target.exists() and not os.access(target, os.W_OK):  # A rename would ignore that.
+    if not direct and target.exists() and not os.access(target, os.W_OK):  # A rename would not ask.
         raise PermissionError(errno.EACCES, "cannot write: it is read-only", str(path))
     try:
-        with open(draft, "wb" if direct else "x+b") as file:
+        place = draft if descriptor is None else os.dup(descriptor)
+        with open(place, "wb" if direct else "x+b") as file:
             yield file
             if not direct:
                 file.flush()

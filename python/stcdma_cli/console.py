@@ -1,14 +1,24 @@
 """What commands print. Everything is escaped, as it may quote a file or the air."""
 
 import importlib
+import io
 import sys
 import sysconfig
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from typing import Any
 
-from stcdma.text import printable
+try:
+    with redirect_stderr(io.StringIO()):  # NumPy 2 prints a traceback for each older extension.
+        from stcdma.text import printable
+    #: Why `stcdma` does not import, if it does not. `stcdma doctor` must run even then.
+    BROKEN = ""
+except Exception as error:  # A NumPy of the wrong version can raise anything.
+    BROKEN = f"{type(error).__name__}: {error}"
+
+    def printable(text: str) -> str:
+        return text.encode("unicode_escape").decode()
 
 
 class CommandError(Exception):
@@ -56,13 +66,15 @@ def need(package: str) -> Any:
 def need_gnuradio(what: str = "this command") -> None:
     """Say how to get GNU Radio if this interpreter lacks it."""
     try:
-        importlib.import_module("gnuradio.gr")
-    except ImportError as error:
+        with redirect_stderr(io.StringIO()):
+            importlib.import_module("gnuradio.stcdma")
+    except Exception as error:
         raise CommandError(
             f"{what} needs GNU Radio 3.10, which {sys.executable} cannot import ({error}). "
             "Install it with `sudo apt install gnuradio` or `conda install -c conda-forge "
             "gnuradio`, then install gr-stcdma on that Python, for example in a venv made with "
-            "`/usr/bin/python3 -m venv --system-site-packages`. scripts/setup does all of this"
+            "`/usr/bin/python3 -m venv --system-site-packages`. scripts/setup does all of this, "
+            "and `stcdma doctor` finds other causes"
         ) from None
 
 

@@ -54,8 +54,23 @@ def run(arguments: argparse.Namespace) -> None:
         f"3 paths ({fading}), Eb/N0 {arguments.ebn0:g} dB, {arguments.symbols} symbols"
     )
     say()
-    table([("Receiver", "BER", "Bit errors", "SINR", "Channel error", "Chip rate"), *rows])
+    table(
+        [
+            (
+                "Receiver",
+                "BER",
+                "Bit errors",
+                "SINR",
+                "Channel error",
+                "Chip rate",
+                "Overall BER",
+                "Slips",
+            ),
+            *rows,
+        ]
+    )
     say()
+    say("The overall BER also counts, as guesses, the symbols before alignment and at each slip.")
     say("The chip rate is the whole flowgraph's: transmitters, channel and receiver.")
 
 
@@ -108,4 +123,6 @@ def _stream(algorithm: str, arguments: argparse.Namespace) -> tuple[str, ...]:
         f"{receiver.sinr_db():.1f} dB",
         f"{error:.1f} dB",
         f"{arguments.symbols * _LENGTH / seconds / 1e6:.2f} Mchip/s",
+        f"{counts.overall_ber:.1e}",
+        str(counts.slips),
     )

@@ -1,6 +1,7 @@
 """Check this install for what commonly stops a GNU Radio module, and say how to mend each."""
 
 import argparse
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +12,8 @@ from .console import CommandError, how_to_install, say
 
 OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
 _GET_GNURADIO = "sudo apt install gnuradio, or conda install -c conda-forge gnuradio"
+#: The last is all that pybind11 says when it cannot load NumPy.
+_NUMPY_CLASH = re.compile("numpy|_ARRAY_API|initialization failed", re.IGNORECASE)
 _FAST_BLAS = ("openblas", "mkl", "blis", "atlas")
 _OPTIONAL = {
     "threadpoolctl": "BLAS threads will fight the scheduler's",
@@ -51,6 +54,9 @@ def examine(ours: dict[str, Any], theirs: dict[str, Any] | None) -> Iterator[Fin
     )
     yield _gnuradio(ours, theirs)
     yield _numpy(ours, theirs)
+    if ours["linalg_error"]:
+        fix = f"{ours['python']} -m pip uninstall numpy, or install a SciPy that suits it"
+        yield Finding(PROBLEM, f"SciPy does not import: {ours['linalg_error']}", fix)
     yield _blas(ours)
     for name, loss in _OPTIONAL.items():
         if not ours[name]:
@@ -71,7 +77,7 @@ def examine(ours: dict[str, Any], theirs: dict[str, Any] | None) -> Iterator[Fin
 def _gnuradio(ours: dict[str, Any], theirs: dict[str, Any] | None) -> Finding:
     if ours["gnuradio"]:
         text = f"this Python has GNU Radio {ours['gnuradio']}"
-        if not ours["gnuradio"].lstrip("v").startswith(("3.10", "3.11")):
+        if not ours["gnuradio"].lstrip("v").startswith("3.10."):
             return Finding(PROBLEM, f"{text}, and the blocks need 3.10", _GET_GNURADIO)
         if ours["blocks_error"]:
             return Finding(
@@ -81,7 +87,9 @@ def _gnuradio(ours: dict[str, Any], theirs: dict[str, Any] | None) -> Finding:
             )
         return Finding(OK, f"{text} and our blocks")
     fix = _GET_GNURADIO
-    if theirs and theirs["gnuradio"]:
+    if _NUMPY_CLASH.search(ours["gnuradio_error"]):
+        fix = "mend NumPy, as below"
+    elif theirs and theirs["gnuradio"]:
         fix = f"install gr-stcdma in `{theirs['python']} -m venv --system-site-packages DIR`"
     return Finding(PROBLEM, f"this Python cannot import GNU Radio: {ours['gnuradio_error']}", fix)
 
@@ -92,12 +100,13 @@ def _numpy(ours: dict[str, Any], theirs: dict[str, Any] | None) -> Finding:
         fix = f"{ours['python']} -m pip install numpy=={theirs['numpy']}"
         return Finding(
             NOTE if ours["gnuradio"] else PROBLEM,
-            f"{text}, but GNU Radio's NumPy is {theirs['numpy']}",
+            f"{text}, but GNU Radio was built for NumPy {theirs['numpy']}",
             fix,
         )
-    if theirs and not theirs["gnuradio"] and "numpy" in theirs["gnuradio_error"].lower():
-        fix = f"{theirs['python']} -m pip uninstall numpy, which leaves the system's own"
-        return Finding(PROBLEM, f"GNU Radio was not built for NumPy {theirs['numpy']}", fix)
+    for found in filter(None, (theirs, ours)):
+        if not found["gnuradio"] and _NUMPY_CLASH.search(found["gnuradio_error"]):
+            fix = f"{found['python']} -m pip uninstall numpy, which leaves the system's own"
+            return Finding(PROBLEM, f"GNU Radio was not built for NumPy {found['numpy']}", fix)
     return Finding(OK, text)
 
 

@@ -1,6 +1,7 @@
 """Copy the example flowgraphs, and the example scenario and receiver, to a folder."""
 
 import argparse
+import os
 from pathlib import Path
 
 from stcdma.output import whole_file
@@ -18,7 +19,7 @@ def run(arguments: argparse.Namespace) -> None:
     sources = [path for path in sorted(EXAMPLES.iterdir()) if path.is_file()]
     for source in sources:
         target, content = arguments.folder / source.name, source.read_bytes()
-        if not target.exists():
+        if not os.path.lexists(target):
             with whole_file(target) as file:
                 file.write(content)
         elif not target.is_file() or target.read_bytes() != content:

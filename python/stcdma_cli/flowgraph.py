@@ -10,8 +10,8 @@ def run_to_end(top: Any, *ours: Any) -> float:
     """Run a finite flowgraph and return the seconds it took. Fails if a block in `ours` did."""
     top.handle_sigint = False  # GNU Radio would swallow Ctrl-C, and we would report half a run.
     start = time.perf_counter()
-    top.start()
     try:
+        top.start()  # Ctrl-C can come as this returns, and the threads must be stopped even then.
         top.wait()
     except BaseException:
         top.stop()

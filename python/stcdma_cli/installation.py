@@ -24,8 +24,8 @@ _PROBE_SECONDS = 120
 
 def program(name: str) -> Path:
     """Return one of GNU Radio's programs: beside this Python, as in conda, or on the PATH."""
-    beside = Path(sys.base_prefix) / "bin" / name
-    found = str(beside) if beside.exists() else shutil.which(name)
+    folders = (str(Path(sys.base_prefix, part)) for part in ("bin", "Scripts", "Library/bin"))
+    found = shutil.which(name, path=os.pathsep.join(folders)) or shutil.which(name)
     if found is None:
         raise CommandError(
             f"{name} was not found. Install GNU Radio with `sudo apt install gnuradio` or "
@@ -37,7 +37,10 @@ def program(name: str) -> Path:
 def companions_python() -> str:
     """Return the interpreter that Companion runs on, and runs flowgraphs with."""
     with open(program("gnuradio-companion"), "rb") as file:
-        words = os.fsdecode(file.readline(4096)).removeprefix("#!").split()
+        line = file.readline(4096)
+    if not line.startswith(b"#!"):  # On Windows it is a launcher, in conda's own environment.
+        return sys.executable
+    words = os.fsdecode(line[2:]).split()
     name = next((word for word in words if "python" in Path(word).name), "python3")
     return shutil.which(name) or name
 
@@ -70,7 +73,13 @@ def link_packages(folder: Path) -> None:
     (folder / "gnuradio").mkdir(parents=True, exist_ok=True)
     for name in ("stcdma", "gnuradio/stcdma"):
         (folder / name).unlink(missing_ok=True)
-        (folder / name).symlink_to(PACKAGES / name, target_is_directory=True)
+        try:
+            (folder / name).symlink_to(PACKAGES / name, target_is_directory=True)
+        except OSError as error:
+            raise CommandError(
+                f"this needs symbolic links, and cannot make one in {folder} ({error.strerror}). "
+                "On Windows, turn on Developer Mode"
+            ) from None
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Argument parsing and error reporting for every command."""
 
 import argparse
+import importlib
 import io
 import os
 import signal
@@ -8,16 +9,13 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-import stcdma
-from stcdma.text import printable
+from .console import BROKEN, CommandError, complain, printable
 
-from . import bench, codes, demo, doctor, examples, grc, receive, register, sim, transmit
-from .console import CommandError, complain
-
+_NAMES = "demo codes transmit receive sim bench grc examples register doctor"
 #: Each module has a docstring, `add_arguments(parser)` and `run(arguments)`.
 COMMANDS = {
-    module.__name__.rpartition(".")[2]: module
-    for module in (demo, codes, transmit, receive, sim, bench, grc, examples, register, doctor)
+    name: importlib.import_module(f".{name}", __package__)
+    for name in (["doctor"] if BROKEN else _NAMES.split())
 }
 
 
@@ -29,7 +27,9 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of the whole command line."""
     parser = _Parser(prog="stcdma", description="Alamouti-coded DS-CDMA with a blind receiver.")
-    parser.add_argument("--version", action="version", version=f"gr-stcdma {stcdma.__version__}")
+    if not BROKEN:
+        version = f"gr-stcdma {importlib.import_module('stcdma').__version__}"
+        parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, module in COMMANDS.items():
         summary = str(module.__doc__).splitlines()[0]
@@ -41,6 +41,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 on success, 1 if it fell short, and 2 for bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    if BROKEN and list(sys.argv[1:] if argv is None else argv)[:1] != ["doctor"]:
+        complain("error", f"NumPy or SciPy does not import ({BROKEN}). Run `stcdma doctor`")
+        return 1
     arguments = build_parser().parse_args(argv)
     # Ending by an exception lets unfinished output files be removed.
     previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))

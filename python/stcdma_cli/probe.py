@@ -13,7 +13,7 @@ def _load(found: dict[str, Any], key: str, name: str) -> Any:
     try:
         module = importlib.import_module(name)
     except Exception as error:  # A NumPy mismatch can raise anything.
-        found[f"{key}_error"] = f"{type(error).__name__}: {error}"
+        found[f"{key}_error"] = f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
         return None
     found[key] = getattr(module, "__version__", "present")
     return module
@@ -48,7 +48,8 @@ def main() -> None:
     found["blas"] = _blas()
     if gr := _load(found, "gnuradio", "gnuradio.gr"):
         found["gnuradio"] = gr.version()
-        if _load(found, "companion", "gnuradio.grc.core.Config"):
+        # GNU Radio 3.11 has another Config.
+        if gr.api_version() == "10" and _load(found, "companion", "gnuradio.grc.core.Config"):
             _companion(found, gr)
     found["gtk"] = False
     if gi := _load(found, "gi", "gi"):

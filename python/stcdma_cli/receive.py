@@ -1,22 +1,18 @@
 """Recover one user's symbols and packets from a recording, knowing only that user's codes."""
 
 import argparse
-import shutil
-import tempfile
-from contextlib import nullcontext
+import sys
+from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
 
 import stcdma
-from stcdma.output import check_distinct, check_writable, whole_file
-from stcdma.packets import FileAssembler
+from stcdma.output import check_distinct, check_writable, open_descriptor, whole_file
 
 from . import options
 from .console import CommandError, complain, table
+from .delivery import Delivery
 from .reception import Reception
 from .recordings import open_recording
-
-#: Runs of missing packets that a message lists.
-_MOST_LISTED = 50
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,58 +54,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     codes = stcdma.read_codes(arguments.codes)
     recording = open_recording(arguments.recordings, arguments.format)
-    outputs = filter(None, [arguments.symbols, arguments.output])
+    outputs = [path for path in (arguments.symbols, arguments.output) if path]
     check_distinct(outputs, filter(None, [arguments.codes, arguments.training, *recording.files]))
     reception = Reception(codes, recording, arguments)
     deframer = reception.deframer
     if arguments.output:
         check_writable(arguments.output)
-    # Pieces arrive in any order and the output may be a pipe, so they are gathered apart.
-    with tempfile.TemporaryFile() as draft:
-        assembler = FileAssembler(draft)
+    damage = [f"{name} does not match its core:sha512" for name in recording.damaged()]
+    for text in damage:
+        complain("warning", f"{text}; receiving what is there")
+    with Delivery() as delivery:
         with whole_file(arguments.symbols) if arguments.symbols else nullcontext() as symbols:
             for soft, packets in reception.run():
                 if symbols:
                     symbols.write(soft.astype("<c8").tobytes())
                 for packet in packets:
-                    assembler.add(packet)
+                    delivery.add(packet)
         if not reception.ever_locked and not deframer.good:
             raise CommandError(reception.why_no_lock())
-        if arguments.output and deframer.good:
-            draft.seek(0)
-            with whole_file(arguments.output) as output:
-                shutil.copyfileobj(draft, output)
-        table([*reception.summary(), *_packet_summary(deframer, assembler)])
-        _judge(deframer, assembler, arguments.output)
+        if arguments.output:
+            delivery.write(arguments.output)
+        counts = f"{deframer.detected} detected, {deframer.good} good, {deframer.bad} bad"
+        rows = [*reception.summary(), ("Packets", counts if deframer.detected else "none")]
+        # The report must not land among data that goes to standard output.
+        with redirect_stdout(sys.stderr if 1 in map(open_descriptor, outputs) else sys.stdout):
+            table([*rows, *delivery.summary()])
+        if problems := [*_shortfalls(deframer, delivery, arguments.output), *damage]:
+            raise CommandError("; ".join(problems))
 
 
-def _packet_summary(deframer: stcdma.Deframer, assembler: FileAssembler) -> list[tuple[str, str]]:
-    counts = f"{deframer.detected} detected, {deframer.good} good, {deframer.bad} bad"
-    rows = [("Packets", counts if deframer.detected else "none")]
-    if identity := assembler.identity:
-        arrived = identity.pieces - sum(map(len, assembler.missing()))
-        rows.append(("File", f"{identity.size} bytes, {arrived} of {identity.pieces} packets"))
-    return rows
-
-
-def _judge(deframer: stcdma.Deframer, assembler: FileAssembler, output: Path | None) -> None:
-    """Fail if anything that was sent did not arrive."""
-    if assembler.strays:
-        complain("warning", f"{assembler.strays} packets are not part of this file; left out")
-    if missing := assembler.missing():
-        listed = ", ".join(
-            f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in missing[:_MOST_LISTED]
-        )
-        more = f" and {len(missing) - _MOST_LISTED} more runs" * (len(missing) > _MOST_LISTED)
-        kept = f"; {output} holds the rest" if output else ""
-        if output and assembler.identity:
-            kept += f", with zeros for each missing {assembler.identity.piece_bytes} bytes"
-        raise CommandError(f"missing packets, counted from 0: {listed}{more}{kept}")
-    if not deframer.good:
-        if output or deframer.bad:
-            cause = "every packet was damaged" if deframer.bad else "the signal carries no packets"
-            raise CommandError(f"{cause}, so there is no file")
-    elif not assembler.intact():
-        raise CommandError("every packet arrived, but the file's CRC is wrong")
-    elif deframer.bad and assembler.identity is None:
-        raise CommandError(f"{deframer.bad} packets were damaged, before or after those received")
+def _shortfalls(deframer: stcdma.Deframer, delivery: Delivery, output: Path | None) -> list[str]:
+    """Return what was sent and did not arrive."""
+    if not deframer.good and (output or deframer.bad):
+        cause = "every packet was damaged" if deframer.bad else "the signal carries no packets"
+        return [f"{cause}, so there is no file"]
+    problems = list(delivery.problems())
+    # A file says how long it is. Messages do not, so only a damaged packet shows a loss at an end.
+    if deframer.bad and not problems and any(not i.assembler.identity for i in delivery.items):
+        return [f"{deframer.bad} packets were damaged, before or after those received"]
+    return problems

@@ -8,11 +8,12 @@ import numpy as np
 
 import stcdma
 from stcdma.arrays import Array
+from stcdma.limits import MAX_GAP
 from stcdma.link import Received
 from stcdma.packets import Coder, ViterbiCoder
 from stcdma.sync import Diagnosis
 
-from .console import progress
+from .console import CommandError, need_gnuradio, progress
 from .recordings import Recording, open_recording
 
 _CHUNK = 1 << 14
@@ -24,9 +25,11 @@ _LEAST_ALIGNED, _LEAST_UNALIGNED = 240, 1000
 def best_coder() -> Coder:
     """Return GNU Radio's convolutional coder if it is there, as it is the faster."""
     try:
-        from gnuradio.stcdma import ConvolutionalCoder
-    except ImportError:
+        need_gnuradio()
+    except CommandError:
         return ViterbiCoder()
+    from gnuradio.stcdma import ConvolutionalCoder
+
     return ConvolutionalCoder()
 
 
@@ -62,6 +65,12 @@ class _AlignedLink:
     def process(self, chips: Array) -> Received:
         soft = self._receiver.process(chips)
         return Received(soft, self.deframer.process(soft))
+
+    def skip(self, chips: int) -> Received:
+        """Put zeros in place of lost chips. Of a long gap, whole pairs are left out."""
+        model = self._receiver.model
+        count = min(chips, MAX_GAP + (chips - MAX_GAP) % (model.length * model.tx_antennas))
+        return self.process(np.zeros((model.rx_antennas, count), np.complex64))
 
     def flush(self) -> Received:
         soft = self._receiver.flush()
@@ -108,7 +117,9 @@ class Reception:
     def run(self) -> Iterator[Received]:
         """Yield all the soft symbols and packets, a few at a time."""
         with progress(self._recording.samples, "sample") as advance:
-            for samples in self._recording.chunks(_CHUNK):
+            for lost, samples in self._recording.stretches(_CHUNK):
+                if lost != 0:
+                    yield self._counted(self._link.skip(lost) if lost else self._link.flush())
                 self._any_signal = self._any_signal or bool(
                     (np.isfinite(samples) & (samples != 0)).any()
                 )
@@ -120,6 +131,9 @@ class Reception:
         """Return rows about the input."""
         recording, diagnosis = self._recording, self._diagnosis
         rows = [("Recording", f"{recording.antennas} x {recording.samples} samples")]
+        if recording.gaps:
+            lost = sum(count or 0 for _, count in recording.gaps)
+            rows.append(("Gaps", f"{len(recording.gaps)}, with {lost} samples lost"))
         if diagnosis is None:
             return rows
         told = ("Chip clock", "Latest SINR") if diagnosis.locked else ()

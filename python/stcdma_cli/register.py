@@ -6,16 +6,12 @@ your user site-packages for Companion's Python. Run it again after an upgrade.
 
 import argparse
 import os
-import shutil
 from pathlib import Path
 from typing import Any
 
-from stcdma.output import whole_file
-
 from . import installation
 from .console import CommandError, say
-
-_NAME = "gr-stcdma"
+from .registration import Registration
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,53 +25,34 @@ def run(arguments: argparse.Namespace) -> None:
     found = installation.probe(python, plain)
     if not found["user_blocks"]:
         raise CommandError(
-            f"Companion's Python, {python}, cannot import GNU Radio: {found['gnuradio_error']}"
+            f"Companion's Python, {python}, has no GNU Radio 3.10: "
+            f"{found['gnuradio_error'] or found['gnuradio']}"
         )
+    registration = Registration(found["user_blocks"], found["user_site"])
     if arguments.undo:
-        removed = _remove(found)
-        say(f"Removed {', '.join(map(str, removed))}" if removed else "Nothing was registered.")
+        removed = registration.remove()
+        say(f"Removed {removed} files and links." if removed else "Nothing was registered.")
+        if os.path.lexists(registration.blocks):
+            say(f"{registration.blocks} holds what we did not put there, and is left as it is.")
         return
     if found["user_site"] is None:
         raise CommandError(
             f"Companion's Python, {python}, ignores user site-packages (is PYTHONNOUSERSITE set?), "
             "so it cannot be shown our packages. Use `stcdma grc`, or install with CMake"
         )
-    blocks, links, pth = _places(found)
+    blocks = registration.blocks
     if "~" in str(blocks):
         raise CommandError(f"Companion skips any folder with a '~' in its path, as {blocks} has")
-    _remove(found)
+    registration.check()
     try:
-        shutil.copytree(installation.BLOCKS, blocks)
-        installation.link_packages(links)
-        with whole_file(pth) as file:
-            file.write(f"{links.name}\n".encode())
+        registration.add()
         _verify(python, installation.probe(python, plain))
     except BaseException:
-        _remove(found)
+        registration.remove()
         raise
     say(f"Block definitions: {blocks}")
-    say(f"Packages for {python}: {pth}")
+    say(f"Packages for {python}: {registration.pth}")
     say("Restart Companion, and look under ST-CDMA. `stcdma register --undo` takes this back.")
-
-
-def _places(found: dict[str, Any]) -> list[Path]:
-    """Return the folder of block definitions, the folder of links, and the .pth file."""
-    site = (
-        [Path(found["user_site"]) / name for name in (f"{_NAME}-links", f"{_NAME}.pth")]
-        if found["user_site"]
-        else []
-    )
-    return [Path(found["user_blocks"]) / _NAME, *site]
-
-
-def _remove(found: dict[str, Any]) -> list[Path]:
-    present = [path for path in _places(found) if path.exists()]
-    for path in present:
-        if path.is_dir():
-            shutil.rmtree(path)  # It removes links, and not what they lead to.
-        else:
-            path.unlink()
-    return present
 
 
 def _verify(python: str, found: dict[str, Any]) -> None:

@@ -5,15 +5,13 @@ Finished runs are kept in the output folder, so the same command goes on after a
 
 import argparse
 import importlib
-import importlib.util
-import sys
 from concurrent.futures import BrokenExecutor
-from contextlib import suppress
 from pathlib import Path
 
 from stcdma import checks, experiments
 from stcdma.experiments import EXPERIMENTS, Experiment, System
 from stcdma.experiments.rivals import STYLES
+from stcdma.experiments.user_code import load_file
 from stcdma.output import check_distinct
 from stcdma.receivers import ALGORITHMS
 
@@ -82,11 +80,19 @@ def run(arguments: argparse.Namespace) -> None:
             raise CommandError("a worker died; run the same command to go on") from None
     if len(rows) <= _MOST_PRINTED:
         cells = [
-            (r.panel, r.series, str(r.x), f"{r.value:.3g}", f"{r.low:.3g} to {r.high:.3g}")
+            (
+                r.panel,
+                r.series,
+                str(r.x),
+                f"{r.value:.3g}",
+                f"{r.low:.3g} to {r.high:.3g}" + " *" * r.rough,
+            )
             for r in rows
         ]
         first = not any(row.panel for row in rows)
         table([row[first:] for row in [("Panel", "Series", "x", "Value", "95% interval"), *cells]])
+        if any(row.rough for row in rows):
+            say("* Not known to within a factor of two. More runs would narrow it.")
     for line in experiment.conclude(rows) if experiment.conclude else []:
         say(line)
     say(f"Wrote {', '.join(map(str, files))}")
@@ -106,22 +112,11 @@ def _receiver(spec: str) -> System:
         checks.one_of("--receiver, unless it is FILE.py:Class,", spec, [*ALGORITHMS, "mmse"])
         return System(STYLES.get(spec, [spec])[0], spec)
     try:
-        module = _load(Path(source)) if source.endswith(".py") else importlib.import_module(source)
+        module = (
+            load_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
+        )
     except (ImportError, SyntaxError) as error:
         raise ValueError(f"cannot load {source}: {error}") from None
     if not isinstance(kind := getattr(module, name, None), type):
         raise ValueError(f"{source} has no class {checks.shown(name)}")
     return System(name, kind)
-
-
-def _load(path: Path) -> object:
-    spec = importlib.util.spec_from_file_location(f"stcdma_user_{path.stem}", path)
-    assert spec is not None
-    assert spec.loader is not None
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    with suppress(
-        ImportError
-    ):  # A cluster's workers have no such file, so Dask must send the code.
-        importlib.import_module("cloudpickle").register_pickle_by_value(module)
-    return module

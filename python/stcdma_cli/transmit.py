@@ -10,6 +10,7 @@ from stcdma import checks
 from stcdma.arrays import Array
 from stcdma.output import check_distinct
 from stcdma.packets import file_payloads, identify
+from stcdma.packets.framer import LEAD_IN
 from stcdma.packets.transfer import PREFIX_BYTES, FileId
 
 from . import options
@@ -17,9 +18,8 @@ from .console import progress, table
 from .reception import best_coder
 from .recordings import sigmf_paths, write_sigmf
 
-#: Symbols of fill before the first packet, in which a receiver locks, and after the last, which
-#: push it through filters and buffers.
-_LEAD_IN, _TAIL = 4608, 1024
+#: Symbols of fill after the last packet, which push it through filters and buffers.
+_TAIL = 1024
 _CHUNK_SYMBOLS = 512
 
 
@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
             framer.packet_symbols(PREFIX_BYTES + identity.length(index))
             for index in (0, identity.pieces - 1)
         )
-        total = _LEAD_IN + full * (identity.pieces - 1) + last + _TAIL
+        total = LEAD_IN + full * (identity.pieces - 1) + last + _TAIL
         step = shaper.pulse.samples_per_chip
         description = (
             f"Alamouti DS-CDMA packets: {length} chips a symbol, {step} samples a chip, "
@@ -86,7 +86,7 @@ def _symbols(
     payloads = file_payloads(file, identity)
     with progress(total, "symbol") as advance:
         for start in range(0, total, _CHUNK_SYMBOLS):
-            while start >= _LEAD_IN and framer.waiting < 2 and (payload := next(payloads, None)):
+            while start >= LEAD_IN and framer.waiting < 2 and (payload := next(payloads, None)):
                 framer.send(payload)
             yield framer.generate(min(_CHUNK_SYMBOLS, total - start))
             advance(_CHUNK_SYMBOLS)

@@ -29,6 +29,16 @@ class ber_meter(StreamBlock):
         with self.mutex:
             return self.meter.ber
 
+    def overall_ber(self) -> float:
+        """Return the BER over all symbols after `skip`, with those not aligned as guesses."""
+        with self.mutex:
+            return self.meter.overall_ber
+
+    def slips(self) -> int:
+        """Return how often the alignment has changed."""
+        with self.mutex:
+            return self.meter.slips
+
     def recent_ber(self) -> float:
         """Return the BER over the window."""
         with self.mutex:

@@ -17,10 +17,12 @@ def connect_antennas(graph: Any, antennas: int, *stages: Any) -> None:
 class HierBlock(gr.hier_block2):
     """A hierarchical block with complex ports, which lives as long as its flowgraph."""
 
-    def __init__(self, name: str, inputs: int, outputs: int) -> None:
+    def __init__(self, name: str, inputs: int, outputs: int, bytes_in: bool = False) -> None:
         size = gr.sizeof_gr_complex
         super().__init__(
-            name, gr.io_signature(inputs, inputs, size), gr.io_signature(outputs, outputs, size)
+            name,
+            gr.io_signature(inputs, inputs, gr.sizeof_char if bytes_in else size),
+            gr.io_signature(outputs, outputs, size),
         )
 
     def to_basic_block(self) -> Any:

@@ -10,6 +10,10 @@ import weakref
 
 from gnuradio import gr
 
+# Every block imports this module. 3.11 has no `detail()`, by which they see a stream's end.
+if (gr.major_version(), gr.api_version()) != ("3", "10"):
+    raise ImportError(f"gr-stcdma's blocks need GNU Radio 3.10, got {gr.version()}")
+
 
 def anchor(block: object) -> None:
     """Make every flowgraph on the call stack hold `block`, and let `block` know of them.

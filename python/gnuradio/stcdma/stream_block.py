@@ -45,7 +45,7 @@ class StreamBlock(gr.basic_block):
     def __init__(
         self,
         name: str,
-        inputs: int,
+        inputs: Any,
         outputs: Any,
         rate: tuple[int, int] = (1, 1),
         message_outputs: Sequence[str] = (),
@@ -53,9 +53,9 @@ class StreamBlock(gr.basic_block):
         tags_by_port: bool = False,
         chips_out: bool = True,
     ) -> None:
-        """`outputs` is a count of complex ports, or a signature. `chips_out` says they are fast."""
-        signature = [np.complex64] * outputs if isinstance(outputs, int) else outputs
-        gr.basic_block.__init__(self, name, [np.complex64] * inputs, signature)
+        """Ports are a count of complex ones, or a signature. `chips_out` says they are fast."""
+        ends = ([np.complex64] * n if isinstance(n, int) else n for n in (inputs, outputs))
+        gr.basic_block.__init__(self, name, *ends)
         self.mutex = threading.RLock()
         #: The exception that ended this block, if one did.
         self.error: Exception | None = None
@@ -72,7 +72,7 @@ class StreamBlock(gr.basic_block):
         self.set_relative_rate(*rate)
         for index in range(outputs if chips_out else 0):
             self.set_min_output_buffer(index, _CHIP_BUFFER)
-        self._feeders = [blocks.copy(gr.sizeof_gr_complex) for _ in range(inputs) if drain]
+        self._feeders = [blocks.copy(gr.sizeof_gr_complex) for _ in range(inputs if drain else 0)]
         self._shell = self._wrap(name, outputs) if drain else self.gateway
 
     def transform(self, samples: Array, tags: list[Tag]) -> Array:

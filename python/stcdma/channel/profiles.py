@@ -27,6 +27,10 @@ _PAPER_POWERS_DB = (0, -3, -6)
 _PAPER_LAST_DELAY = 5
 #: Samples on each side of a fractional delay.
 _KERNEL_REACH = 8
+#: The band in which a fractional delay is true, in cycles a sample: our pulse at 2 samples a chip.
+_BAND = 0.3375
+#: How much an error in gain counts there, and any error outside, against one in phase.
+_GAIN_WEIGHT, _OUTSIDE_WEIGHT = 10, 0.2
 
 
 def path_shapes(
@@ -79,13 +83,27 @@ def _numbers(name: str, values: Any, low: float, high: float) -> Array:
 
 
 def _delay_kernels(delays: Array, last_tap: int) -> Array:
-    """Return a unit-energy impulse response for each delay: one tap, or a windowed sinc.
-
-    A stream has no negative time, so the sinc is cut at tap 0, as in GNU Radio's own model.
-    """
+    """Return a unit-energy impulse response for each delay: one tap, or a windowed sinc."""
     whole = (delays == np.round(delays))[..., None]
     ends = np.floor(delays[..., None]) + np.where(whole, 0, _KERNEL_REACH)
     offsets = np.arange(max(int(ends.max()), last_tap) + 1) - delays[..., None]
     window = np.cos(np.pi / 2 * offsets / _KERNEL_REACH) * (abs(offsets) < _KERNEL_REACH)
     kernels = np.where(whole, offsets == 0, np.sinc(offsets) * window)
+    for index in np.ndindex(delays.shape):
+        if delays[index] < _KERNEL_REACH - 1 and not whole[index]:
+            used = int(ends[index][0]) + 1
+            kernels[index][:used] = _early_kernel(offsets[index][:used])
     return kernels / np.linalg.norm(kernels, axis=-1, keepdims=True)
+
+
+def _early_kernel(offsets: Array) -> Array:
+    """Return the least-squares taps at `offsets` from a delay whose sinc would begin before 0.
+
+    A stream has no negative time, and no causal filter is exact. This one keeps the gain within
+    0.2 dB, and leaves an error in phase of up to 0.15 radians.
+    """
+    frequencies = np.linspace(0, 0.5, 101)
+    waves, inside = np.exp(-2j * np.pi * np.outer(frequencies, offsets)), frequencies <= _BAND
+    gain, phase = (np.where(inside, w, _OUTSIDE_WEIGHT)[:, None] for w in (_GAIN_WEIGHT, 1))
+    system = np.r_[gain * waves.real, phase * waves.imag]
+    return np.linalg.lstsq(system, np.r_[gain, 0 * phase], rcond=None)[0][:, 0]

@@ -198,15 +198,15 @@ def _gaps(rows: Sequence[Row]) -> list[str]:
     lines, bound = [], STYLES["mmse"][0]
     for row in rows:
         curve = sorted((r.value, r.x) for r in rows if (r.panel, r.series) == (row.panel, bound))
-        if (
-            row.series != bound
-            and row.x == _GAP_CASES[row.panel].ebn0_db
-            and curve[0][0]
-            and row.value
-        ):
+        curve = [point for point in curve if point[0]]
+        if row.series != bound and row.x == _GAP_CASES[row.panel].ebn0_db and curve and row.value:
             rates, levels = zip(*curve, strict=True)
             distance = row.x - np.interp(np.log(row.value), np.log(rates), levels)
-            lines.append(f"{row.panel}, {row.x:g} dB: {row.series} is {distance:.2f} dB from MMSE")
+            # Past either end of the bound's sweep, only a limit is known.
+            limit = "more than " * (row.value > rates[-1]) + "less than " * (row.value < rates[0])
+            lines.append(
+                f"{row.panel}, {row.x:g} dB: {row.series} is {limit}{distance:.2f} dB from MMSE"
+            )
     return lines
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .plan import Experiment
+from .user_code import sources
 
 FORMAT = 1
 Values = list[list[float]]
@@ -39,12 +40,17 @@ def _described(value: Any) -> Any:
     return getattr(value, "__name__", value)
 
 
-def _code(kind: type) -> Any:
-    """Return the file that defines a class or, as in a notebook, its methods' byte code."""
+def _code(kind: Any) -> Any:
+    """Return the files behind a class or, as in a notebook, its methods' byte code."""
     with suppress(OSError, TypeError):
-        return Path(inspect.getfile(kind)).read_bytes()
+        return sources(Path(inspect.getfile(kind)))
+    if inspect.isfunction(kind):
+        return marshal.dumps(kind.__code__, 2)
+    methods = [item for item in vars(kind).values() if hasattr(item, "__code__")]
+    used = [method.__globals__.get(name) for method in methods for name in method.__code__.co_names]
     return [
-        marshal.dumps(item.__code__, 2) for item in vars(kind).values() if hasattr(item, "__code__")
+        *(marshal.dumps(method.__code__, 2) for method in methods),
+        *(_code(item) for item in used if inspect.ismodule(item) or inspect.isfunction(item)),
     ]
 
 

@@ -28,6 +28,10 @@ AXES = {
 }
 
 
+#: With fewer runs than this, a bootstrap interval means little.
+_FEWEST_RUNS = 10
+
+
 class Row(NamedTuple):
     """One line of results: a mean over runs with its 95% confidence interval, or a formula."""
 
@@ -40,6 +44,13 @@ class Row(NamedTuple):
     runs: int = 0
     errors: int | None = None
     bits: int | None = None
+
+    @property
+    def rough(self) -> bool:
+        """Whether it is an error rate whose interval reaches past half or twice its value."""
+        return bool(self.bits) and (
+            self.runs < _FEWEST_RUNS or not self.high / 2 <= self.value <= 2 * self.low
+        )
 
     @classmethod
     def exact(cls, panel: str, series: str, x: float, value: float) -> "Row":

@@ -10,10 +10,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import checks
 from .plan import Point, trial
+from .user_code import load_file, loaded_files
 
 _CONNECT_SECONDS = 10
 #: A worker process's points. Forking hands them over, so a user's class need not be picklable.
@@ -38,8 +40,11 @@ def local(points: Sequence[Point], count: int) -> Iterator[Workers]:
     if count == 1:
         yield Workers(partial(_now, points), 1)
         return
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(count, context, _adopt, (points,))
+    context = multiprocessing.get_context(_start_method())
+    if context.get_start_method() == "fork":
+        pool = ProcessPoolExecutor(count, context, _adopt, (points,))
+    else:
+        pool = ProcessPoolExecutor(count, context, _unpack, (loaded_files(), _packed(points)))
     try:
         yield Workers(lambda *task: pool.submit(_trial, *task), 3 * count)
     finally:
@@ -70,6 +75,28 @@ def cluster(points: Sequence[Point], address: str) -> Iterator[Workers]:
             )
         finally:
             executor.shutdown(wait=False)
+
+
+def _start_method() -> str:
+    """Fork where that is safe, unless the program has chosen."""
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    return chosen or ("fork" if sys.platform == "linux" else "spawn")
+
+
+def _packed(points: Sequence[Point]) -> bytes:
+    try:
+        return pickle.dumps(points)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise ValueError(
+            f"new worker processes must be able to import each receiver class ({error}). "
+            "Put it at the top level of a file, or use one worker"
+        ) from None
+
+
+def _unpack(files: Sequence[Path], points: bytes) -> None:
+    for path in files:
+        load_file(path)
+    _adopt(pickle.loads(points))
 
 
 def _now(points: Sequence[Point], index: int, *rest: Any) -> Future[Any]:

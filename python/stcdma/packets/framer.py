@@ -11,6 +11,8 @@ from ..arrays import Array, joined
 from ..limits import MAX_PAYLOAD_BYTES, MAX_QUEUED_BYTES
 from .format import HEADER_SYMBOLS, SEQUENCES, SYNC_SYMBOLS, Coder, Header, PacketFormat
 
+#: Symbols of fill to send before the first packet, in which a receiver locks.
+LEAD_IN = 4608
 #: Fill is made this many symbols at a time, which is all that a new packet can wait behind.
 _FILL_SYMBOLS = 64
 #: What an empty payload counts for against the queue's limit.
@@ -50,6 +52,10 @@ class Framer:
         """Return how many symbols a packet takes."""
         body = Header(payload_bytes, 0, self._coder is not None).body_symbols
         return SYNC_SYMBOLS + HEADER_SYMBOLS + body
+
+    def fits(self, payload_bytes: int) -> bool:
+        """Tell whether the queue has room for a packet."""
+        return self._queued_bytes + payload_bytes + _QUEUE_OVERHEAD <= MAX_QUEUED_BYTES
 
     def send(self, payload: bytes) -> None:
         """Queue a packet."""

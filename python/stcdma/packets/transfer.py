@@ -11,7 +11,7 @@ from .. import checks
 from ..arrays import Array
 from ..limits import MAX_FILE_BYTES, MAX_PAYLOAD_BYTES
 from .deframer import Packet
-from .format import SEQUENCES
+from .messages import MessageWriter
 
 _MAGIC = b"\x89SF1"
 #: Magic, the file's CRC-32, its size, the bytes in each piece, and this piece's index.
@@ -67,21 +67,32 @@ def _piece(payload: bytes) -> tuple[FileId, int] | None:
     )
 
 
+def file_of(payload: bytes) -> FileId | None:
+    """Return the file that a payload is a piece of, or None if it is a plain message."""
+    piece = _piece(payload)
+    return piece[0] if piece else None
+
+
 class FileAssembler:
     """Put received packets into a seekable file, leaving zeros where pieces are missing.
 
     The first piece of a file settles which file it is. Until then, packets are taken as plain
-    messages: they are written end to end, and gaps in their sequence numbers count as missing.
+    messages: they are written end to end in the order of their sequence numbers, whose gaps count
+    as missing. For several files, sort the packets by `file_of` and give each an assembler.
     """
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self.identity: FileId | None = None
         self._have: Array = np.zeros(0, bool)
-        self._expected: int | None = None
-        self._gaps: list[range] = []
+        self._writer = MessageWriter(file)
         #: Plain messages written, and packets left out as they are not part of the file.
         self.messages = self.strays = 0
+
+    @property
+    def repeats(self) -> int:
+        """Plain messages left out as they had come before."""
+        return self._writer.repeats
 
     def add(self, packet: Packet) -> None:
         """Take one good packet."""
@@ -92,7 +103,8 @@ class FileAssembler:
             self._file.truncate(0)
             self._file.truncate(self.identity.size)
         if self.identity is None:
-            self._add_message(packet)
+            self._writer.add(packet)
+            self.messages = self._writer.count
         elif piece is None or piece[0] != self.identity:
             self.strays += 1
         else:
@@ -103,7 +115,7 @@ class FileAssembler:
     def missing(self) -> list[range]:
         """Return the runs of packets that did not arrive, counted from 0."""
         if self.identity is None:
-            return self._gaps
+            return self._writer.missing()
         edges = np.flatnonzero(np.diff(np.r_[True, self._have, True]))
         return [range(start, stop) for start, stop in edges.reshape(-1, 2)]
 
@@ -112,11 +124,3 @@ class FileAssembler:
         if self.identity is None or self.missing():
             return self.messages > 0 and not self.missing()
         return identify(self._file, LEAST_PIECE)[:2] == self.identity[:2]
-
-    def _add_message(self, packet: Packet) -> None:
-        skipped = 0 if self._expected is None else (packet.sequence - self._expected) % SEQUENCES
-        if 0 < skipped < SEQUENCES // 2:  # A step back is a transmitter that started again.
-            self._gaps.append(range(packet.sequence - skipped, packet.sequence))
-        self._expected = packet.sequence + 1
-        self._file.write(packet.payload)
-        self.messages += 1

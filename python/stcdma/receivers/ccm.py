@@ -4,7 +4,7 @@ R. C. de Lamare and R. Sampaio-Neto, "Blind Adaptive MIMO Receivers for Space-Ti
 DS-CDMA Systems in Multipath Channels Using the Constant Modulus Criterion", arXiv:1212.6646.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -30,15 +30,19 @@ class RlsSettings(BranchSettings):
 
     power: the paper's p, the power of R^-1.
     two_matrix: update the channel from Gamma + conj(Gamma_bar), not from Gamma alone.
+    shared_filter: use one filter for both symbols of a pair, where the paper has two. The second
+        problem is the first in other coordinates, so that one filter learns from twice the data.
     """
 
     power: int = 1
     two_matrix: bool = True
+    shared_filter: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.one_of("power", self.power, (1, 2))
         checks.flag("two_matrix", self.two_matrix)
+        checks.flag("shared_filter", self.shared_filter)
 
 
 @dataclass(frozen=True)
@@ -56,15 +60,21 @@ class Branch:
     """One receive antenna: a filter for each symbol of a pair, and their channel estimate."""
 
     def __init__(
-        self, model: SignalModel, start: Array, channel: Array, constant_modulus: bool = True
+        self,
+        model: SignalModel,
+        start: Array,
+        channel: Array,
+        constant_modulus: bool = True,
+        shared: bool = False,
     ) -> None:
         """Begin with R = `start` in each filter, and g = `channel`."""
         transform = split_transform(model.constraint)
         self._transform = transform.T.astype(np.complex64)
         self._filters = [
             ConstrainedRls(transform, len(channel), start, constant_modulus)
-            for _ in range(model.tx_antennas)
+            for _ in range(1 if shared else model.tx_antennas)
         ]
+        self.shared = shared
         self._identity = np.eye(len(channel), dtype=np.complex128).ravel()
         self.channel = channel
 
@@ -121,6 +131,8 @@ class Ccm(Branches):
         amplitude = self.amplitude(antenna)
         if antenna == len(self._branches):
             self._branches.append(self._start(rows, plain, amplitude))
+        elif self._branches[antenna].shared != settings.shared_filter:
+            self._branches[antenna] = self._start(rows, plain, amplitude)
         branch = self._branches[antenna]
         if plain.loading:
             branch.load(plain.loading * len(rows))
@@ -133,8 +145,9 @@ class Ccm(Branches):
 
     def _start(self, rows: Array, plain: SubspaceChannel, amplitude: float) -> Branch:
         start = _START_SHARE * rows.T.astype(complex) @ rows.conj()
-        start += (
-            _START_LOADING * amplitude**2 + _START_SHARE * len(rows) * plain.loading
-        ) * np.eye(len(start))
+        loading = _START_LOADING * amplitude**2 + _START_SHARE * len(rows) * plain.loading
+        start += loading * np.eye(len(start))
         channel = np.linalg.eigh(plain.gamma(1, False))[1][:, 0]
-        return Branch(self.model, start, channel, self.constant_modulus)
+        return Branch(
+            self.model, start, channel, self.constant_modulus, self.settings.shared_filter
+        )

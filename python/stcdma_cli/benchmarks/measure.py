@@ -1,8 +1,9 @@
 """Timing one block between a file and a null sink, in a process of its own."""
 
+import math
 import multiprocessing
-import resource
 import sys
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -22,10 +23,14 @@ class Measured(NamedTuple):
 
 
 def peak_megabytes() -> float:
-    """Return the most memory that this process has held."""
+    """Return the most memory that this process has held; NaN on Windows, which is not asked."""
     status = Path("/proc/self/status")
     if status.exists():  # On Linux, getrusage would report the parent's peak too.
         return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
+    if sys.platform == "win32":
+        return math.nan
+    import resource
+
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (1 << (20 if sys.platform == "darwin" else 10))
 
@@ -45,7 +50,7 @@ def time_block(make: Callable[[], Any], files: list[Path], items: int) -> Measur
         top.connect(source, blocks.head(size, items), (block, port))
     for port in range(ports.output_signature().min_streams()):
         top.connect((block, port), blocks.null_sink(size))
-    start = sum(resource.getrusage(resource.RUSAGE_SELF)[:2])
+    start = time.process_time()
     seconds = run_to_end(top, block)
-    cpu_seconds = sum(resource.getrusage(resource.RUSAGE_SELF)[:2]) - start
+    cpu_seconds = time.process_time() - start
     return Measured(seconds, cpu_seconds, peak_megabytes() - before)

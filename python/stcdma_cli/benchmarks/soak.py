@@ -25,7 +25,17 @@ _SKIP = 4096
 def run(scale: float) -> None:
     """Print the BER and peak memory over the first and last tenth of each run."""
     rows: list[tuple[str, ...]] = [
-        ("Run", "Chips", "First BER", "Last BER", "Slips", "Early memory", "Late memory", "Time")
+        (
+            "Run",
+            "Chips",
+            "First BER",
+            "Last BER",
+            "Overall",
+            "Slips",
+            "Early memory",
+            "Late memory",
+            "Time",
+        )
     ]
     for name, algorithm, radio, chips, ebn0_db in _RUNS:
         symbols = max(round(chips * scale / _LENGTH), 5 * _SKIP)
@@ -69,7 +79,7 @@ def _soak(algorithm: str | None, radio: bool, symbols: int, ebn0_db: float) -> t
     finally:
         ended.set()
         watcher.join()
-    rates = (f"{rate:.2e}" for rate in (early[0][0], meter.recent_ber()))
+    rates = (f"{rate:.2e}" for rate in (early[0][0], meter.recent_ber(), meter.overall_ber()))
     sizes = (f"{size:.0f} MB" for size in (early[0][1], peak_megabytes()))
     return *rates, str(meter.meter.slips), *sizes, f"{seconds:.0f} s"
 

@@ -1,10 +1,11 @@
 """Samples in files, whatever kind of file described them."""
 
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 import numpy as np
 
@@ -29,6 +30,10 @@ class Part:
     spans: Sequence[tuple[int, int]]
     files: Sequence[Path]
     sample_rate: float | None = None
+    #: Where samples were lost: the index of the next, and how many, or None if that is not known.
+    gaps: Sequence[tuple[int, int | None]] = ()
+    #: The whole file's SHA-512 in hexadecimal, if its metadata gives one.
+    sha512: str | None = None
     frame_bytes: int = field(init=False)
 
     def __post_init__(self) -> None:
@@ -37,6 +42,16 @@ class Part:
     @property
     def data_bytes(self) -> int:
         return sum(length for _, length in self.spans)
+
+    def damaged(self) -> bool:
+        """Tell whether the file differs from what its metadata says."""
+        if self.sha512 is None:
+            return False
+        digest = hashlib.sha512()
+        with self.open() as file:
+            while data := file.read(1 << 20):
+                digest.update(data)
+        return digest.hexdigest() != self.sha512
 
     def chunks(self, size: int) -> Iterator[Array]:
         """Yield (antennas, size) samples at a time, and then what is left."""
@@ -81,6 +96,13 @@ class Recording:
         if rates and rates[-1] > rates[0] * (1 + 1e-6):
             raise ValueError(f"the antennas must share one sample rate, got {rates} Hz")
         self.sample_rate = rates[0] if rates else None
+        #: See `Part.gaps`.
+        self.gaps = parts[0].gaps
+        if any(list(part.gaps) != list(self.gaps) for part in parts):
+            raise ValueError(
+                "the antennas must have lost the same samples, got different jumps in "
+                "core:global_index; receive them one at a time"
+            )
         lengths = [part.data_bytes // part.frame_bytes for part in parts]
         self.samples = min(lengths)
         if not self.samples:
@@ -94,6 +116,22 @@ class Recording:
                 f"the antennas differ in length ({', '.join(map(str, lengths))} samples); "
                 f"using the first {self.samples}",
             )
+
+    def damaged(self) -> list[str]:
+        """Read the files through, and return the names of those whose checksum is wrong."""
+        return [part.name for part in self._parts if part.damaged()]
+
+    def stretches(self, size: int) -> Iterator[tuple[int | None, Array]]:
+        """Yield what `chunks` does, cut at each gap, with the samples lost before each piece."""
+        gaps, position = list(self.gaps)[::-1], 0
+        for chunk in self.chunks(size):
+            start, lost = 0, cast("int | None", 0)
+            while gaps and gaps[-1][0] < position + chunk.shape[1]:
+                yield lost, chunk[:, start : gaps[-1][0] - position]
+                place, lost = gaps.pop()
+                start = place - position
+            yield lost, chunk[:, start:]
+            position += chunk.shape[1]
 
     def chunks(self, size: int) -> Iterator[Array]:
         """Yield (antennas, n) samples, with n at most `size`. Integers are scaled to +-1."""

@@ -39,11 +39,14 @@ def recording_part(folder: Folder, meta_name: str) -> Part:
         if size is None:
             raise ValueError(f"its data file, {folder.describe(data_name)}, is missing")
         spans = _spans(meta, size, 2 * component.itemsize * antennas)
+        gaps = _gaps(meta)
     except ValueError as error:
         raise ValueError(f"{label}: {error}") from None
     files = [folder.path(meta_name), folder.path(data_name)]
     opener = partial(folder.open, data_name)
-    return Part(folder.describe(data_name), opener, component, antennas, spans, files, rate)
+    checksum = str(meta.get_global_field("core:sha512") or "").strip().lower() or None
+    name = folder.describe(data_name)
+    return Part(name, opener, component, antennas, spans, files, rate, gaps, checksum)
 
 
 def collection_parts(folder: Folder, name: str) -> list[Part]:
@@ -120,6 +123,22 @@ def _nested(folder: Folder, meta_name: str) -> str:
     """Find a collection's recording beside it or, as in archives, in a folder of its name."""
     nested = posixpath.join(meta_name[: -len(META)], posixpath.basename(meta_name))
     return nested if folder.size(meta_name) is None and folder.size(nested) else meta_name
+
+
+def _gaps(meta: Any) -> list[tuple[int, int | None]]:
+    """Return where core:global_index runs ahead of the samples in the file, or steps back."""
+    first, gaps, last = meta.get_global_field("core:offset", 0), [], None
+    for number, capture in enumerate(meta.get_captures()):
+        start = capture.get("core:sample_start", 0)
+        index = capture.get("core:global_index", None if number else start)
+        if index is None or not isinstance(start, (int, float)):
+            continue
+        start = checks.whole("core:sample_start", start, last[0] if last else 0)
+        ahead = checks.whole("core:global_index", index, 0) - start
+        if last and ahead != last[1]:
+            gaps.append((max(start - int(first), 0), ahead - last[1] if ahead > last[1] else None))
+        last = start, ahead
+    return gaps
 
 
 def _spans(meta: Any, size: int, frame_bytes: int) -> list[tuple[int, int]]:
