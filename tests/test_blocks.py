@@ -80,7 +80,7 @@ def test_receiver_uses_the_estimators_tags(algorithm):
     np.testing.assert_array_equal(tagged.output, LINK.chips)
     assert tagged.messages("channel")
     last = tagged.tags("stcdma_channel")[-1][1].reshape(2, 2, 6)
-    assert stcdma.score.channel_error(last, LINK.taps) < 0.003
+    assert stcdma.score.channel_error(last, LINK.taps) < 0.0015
 
     block = stcdma.ccm_receiver(
         LINK.codes, 6, 2, algorithm, use_channel_tags=True, **reference.extra(algorithm, SENT)
@@ -91,7 +91,7 @@ def test_receiver_uses_the_estimators_tags(algorithm):
         alone = reference.receive(stcdma.Receiver(LINK.codes, 6, 2, "rake"), LINK.chips)
         assert reference.ber(soft, SENT) == pytest.approx(reference.ber(alone, SENT), rel=0.1)
     else:
-        assert reference.ber(soft, SENT) < 0.02
+        assert reference.ber(soft, SENT) < 2e-3
 
 
 def test_a_channel_tag_that_does_not_fit_is_ignored():
@@ -214,4 +214,4 @@ def test_receiver_behind_gnu_radios_own_fading_model(algorithm):
         top.connect(receiver, sink)
         run(top)
         rates.append(reference.ber(sink.data(), link.sent))
-    assert np.mean(rates) <= 2e-3
+    assert np.mean(rates) <= 2e-4

@@ -63,7 +63,40 @@ def test_the_recursion_equals_the_closed_form(power, two_matrix, constant_modulu
     np.testing.assert_allclose(branch.channel, g, atol=1e-4)
 
 
-@pytest.mark.parametrize(("rx", "runs", "most"), [(1, 30, 6e-3), (2, 10, 1e-3)])
+def test_the_shared_filter_equals_the_closed_form_on_both_observations():
+    link, alpha, nu = reference.downlink(1, users=3, count=240, length=8), 0.98, 1.3
+    c, g = paper_matrices(link.codes, 6)[0], np.exp(1j * np.arange(12)) / np.sqrt(12)
+    model = SignalModel(link.codes, 6)
+    branch = Branch(model, np.eye(26), g, shared=True)
+    covariance, d, expected = np.eye(26, dtype=complex), np.zeros(26, complex), []
+    for pair in range(120):
+        first = stacked(link.chips[0], pair, 8, 6)
+        for y in (first, np.concatenate([first[13:].conj(), -first[:13].conj()])):
+            inverse = np.linalg.inv(covariance)
+            multipliers = np.linalg.solve(c.T @ inverse @ c, c.T @ inverse @ d - nu * g)
+            z = np.vdot(inverse @ (d - c @ multipliers), y)
+            expected.append(z)
+            covariance = alpha**0.5 * covariance + abs(z) ** 2 * np.outer(y, y.conj())
+            d = alpha**0.5 * d + z.conj() * y
+            gamma = c.T @ np.linalg.inv(covariance) @ c
+            g = g - gamma @ g / np.trace(gamma)
+            g /= np.linalg.norm(g)
+    settings = CcmSettings(forgetting=alpha, shared_filter=True)
+    outputs = [branch.step(b, nu, settings) for b in np.split(model.observe(link.chips)[:, 0], 4)]
+    np.testing.assert_allclose(np.concatenate(outputs), expected, atol=1e-4)
+
+
+def test_ccm_follows_fading_with_the_manuals_settings():
+    rates = []
+    for seed in range(12):
+        link = reference.fading_downlink(2000 + seed, 1e-4)
+        settings = {"shared_filter": True, "forgetting": 0.99, "power": 2}
+        receiver = stcdma.Receiver(link.codes, algorithm="ccm", **settings)
+        rates.append(reference.ber(reference.receive(receiver, link.chips), link.sent))
+    assert np.mean(rates) < 3e-3
+
+
+@pytest.mark.parametrize(("rx", "runs", "most"), [(1, 30, 1.5e-3), (2, 10, 1e-4)])
 def test_the_papers_scenario(rx, runs, most):
     rates, errors = [], []
     for seed in range(runs):
@@ -81,7 +114,7 @@ def test_the_channel_is_the_true_one_but_for_the_outputs_quarter_turn():
     soft = reference.receive(receiver, link.chips)
     turn = 1j ** np.rint(np.angle(np.vdot(link.sent[500::2], soft[500::2])) / (np.pi / 2))
     true = link.taps * np.sqrt(2) / np.linalg.norm(link.taps) * np.array([[1 / turn], [turn]])
-    assert np.sum(abs(receiver.channel - true) ** 2) < 0.03
+    assert np.sum(abs(receiver.channel - true) ** 2) < 0.015
 
 
 def test_mrc_attains_the_sum_of_the_sinrs_and_egc_does_not():
@@ -108,13 +141,13 @@ def test_the_estimator_finds_the_smallest_eigenvector(power, two_matrix):
     inverse = np.linalg.matrix_power(rows.T.astype(complex) @ rows.conj(), -power)
     c, c_bar = paper_matrices(link.codes, 6)
     g = np.linalg.eigh(c.T @ inverse @ c + two_matrix * (c_bar.T @ inverse @ c_bar).conj())[1][:, 0]
-    for method, tolerance in (("eigenvector", 1e-5), ("power", 2e-4)):
+    for method, tolerance in (("eigenvector", 1e-6), ("power", 1e-6)):
         estimator = stcdma.ChannelEstimator(
             link.codes, forgetting=1, power=power, two_matrix=two_matrix, method=method
         )
         taps = estimator.process(link.chips)[-1].taps
         assert stcdma.score.channel_error(taps, np.array([[g[:6], g[6:].conj()]])) < tolerance
-        assert stcdma.score.channel_error(taps, link.taps) < 0.01
+        assert stcdma.score.channel_error(taps, link.taps) < 1e-3
 
 
 def test_channel_error_allows_only_the_blind_ambiguity():

@@ -15,7 +15,7 @@ def test_demo_prints_its_figures(command):
     row = re.search(r"ccm +(\S+) +\d+ in \d+ +(\S+) dB +(\S+) dB +(\S+) Mchip/s", output)
     ber, sinr, error, rate = map(float, row.groups())
     assert status == 0
-    assert ber < 6e-3
+    assert ber < 5e-4
     assert sinr > 9
     assert error < -20
     assert rate > 0

@@ -58,19 +58,19 @@ def test_close_to_the_mmse_bound(users, ebn0_db, rx, gap_db):
 
 
 CASES = {
-    "near-far": (partial(reference.downlink, others_db=20, spread_db=0), 20, 1e-3),
-    "users join": (reference.joining_downlink, 10, 3e-3),
-    "slow fading": (partial(reference.fading_downlink, fdt=1e-4), 6, 1e-3),
-    "fast fading": (partial(reference.fading_downlink, fdt=5e-4), 6, 5e-3),
-    "flat": (flat, 20, 1e-3),
+    "near-far": (partial(reference.downlink, others_db=20, spread_db=0), 20, 1.5e-4),
+    "users join": (reference.joining_downlink, 10, 2e-4),
+    "slow fading": (partial(reference.fading_downlink, fdt=1e-4), 6, 2.5e-4),
+    "fast fading": (partial(reference.fading_downlink, fdt=5e-4), 6, 1.5e-3),
+    "flat": (flat, 20, 6e-4),
     "dead antenna": (partial(flat, dead=True), 20, 1e-3),
-    "own channels": (partial(reference.downlink, own_channels=True), 20, 1e-3),
+    "own channels": (partial(reference.downlink, own_channels=True), 20, 1e-4),
     "no noise, alone": (partial(reference.downlink, users=1, ebn0_db=None), 20, 0),
     "no noise": (partial(reference.downlink, ebn0_db=None), 20, 0),
-    "one transmit antenna": (partial(reference.downlink, tx=1, rx=2), 10, 1e-3),
-    "four receive antennas": (partial(reference.downlink, rx=4, ebn0_db=6), 3, 1e-3),
+    "one transmit antenna": (partial(reference.downlink, tx=1, rx=2), 10, 1e-4),
+    "four receive antennas": (partial(reference.downlink, rx=4, ebn0_db=6), 3, 2e-4),
     **{
-        f"length {n}": (partial(reference.downlink, users=n // 4, length=n), 3, 1e-3)
+        f"length {n}": (partial(reference.downlink, users=n // 4, length=n), 3, 2e-4)
         for n in (16, 31, 64, 128)
     },
 }
@@ -99,7 +99,7 @@ def test_a_small_step_in_gain_leaves_the_output_on_the_unit_grid(gain):
     link.chips[:, 32 * 8000 :] *= gain
     soft = blind(link)
     assert np.mean(abs(soft[8300:].view("f"))) == pytest.approx(np.sqrt(0.5), rel=0.05)
-    assert reference.ber(soft, link.sent) < 1e-3
+    assert reference.ber(soft, link.sent) < 2e-4
 
 
 def test_the_filter_equals_a_direct_solve():

@@ -8,6 +8,7 @@ import threading
 
 import pytest
 from companion import EXAMPLES, ROOT, drive, environment, grcc, python
+from flowgraphs import until
 
 HELLO = "Hello from gr-stcdma"
 STAND_INS = (
@@ -28,7 +29,7 @@ def test_every_example_compiles(compiled):
         assert (compiled / f"{example.stem}.py").exists()
 
 
-@pytest.mark.parametrize(("name", "most"), [("loopback_headless", 1e-3), ("embedded_python", 2e-2)])
+@pytest.mark.parametrize(("name", "most"), [("loopback_headless", 1e-4), ("embedded_python", 4e-4)])
 def test_headless_examples_recover_the_user(compiled, name, most):
     ber, bits = re.search(r"BER (\S+) .* in (\d+) bits", python(compiled, f"{name}.py")).groups()
     assert int(bits) > 30000
@@ -76,6 +77,16 @@ print("arrived")
 def test_the_simulated_link_delivers(compiled):
     body = "until(top.text.widget.toPlainText)\nprint(top.text.widget.toPlainText())"
     assert HELLO in drive(compiled, "simulated_link", body)
+
+
+def test_a_file_source_arrives_whole(compiled):
+    sent, received = compiled / "send_file.py", compiled / "received.bin"
+    with subprocess.Popen([sys.executable, sent], cwd=compiled, env=environment(compiled)) as link:
+        try:
+            until(lambda: received.exists() and received.stat().st_size >= sent.stat().st_size)
+        finally:
+            link.kill()
+    assert received.read_bytes() == sent.read_bytes()
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def test_reception_is_back_within_2000_symbols(algorithm, name, length):
     soft, during, after = through(algorithm, chips)
     assert len(soft) == len(LINK.sent)
     assert np.isfinite(soft).all()
-    assert reference.ber(soft, LINK.sent, 5000) <= 2e-3
+    assert reference.ber(soft, LINK.sent, 5000) <= 3e-4
     assert after
     assert not (during and length == 50000 and name in faults.BLINDING)
 
@@ -39,7 +39,7 @@ def test_the_rivals_come_back_too(algorithm, name):
     soft, during, _ = through(algorithm, chips)
     assert len(soft) == len(LINK.sent)
     assert np.isfinite(soft).all()
-    assert reference.ber(soft, LINK.sent, 5000) <= (0.1 if algorithm == "rake" else 1e-2)
+    assert reference.ber(soft, LINK.sent, 5000) <= (0.04 if algorithm == "rake" else 1e-3)
     assert not (during and name in faults.BLINDING)
 
 
@@ -49,7 +49,7 @@ def test_the_estimator_comes_back(method, name):
     chips = faults.damaged(name, LINK.chips, LINK.wanted, END - 50000, 50000)
     estimates = stcdma.ChannelEstimator(LINK.codes, 6, 2, method=method).process(chips)
     assert all(np.isfinite(estimate.taps).all() for estimate in estimates)
-    assert stcdma.score.channel_error(estimates[-1].taps, LINK.taps) < 0.01
+    assert stcdma.score.channel_error(estimates[-1].taps, LINK.taps) < 2e-3
 
 
 @pytest.mark.parametrize("value", [1, 1e38, 1e-44, 3e38 + 3e38j])

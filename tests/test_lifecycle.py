@@ -96,7 +96,7 @@ def test_a_link_without_a_synchroniser_is_aligned_again_after_unlock():
             top.unlock()
             until(lambda: sink.nitems_read(0) > 3000)
             assert receiver.locked()
-            assert stcdma.score.channel_error(receiver.channel(), channel.taps()) < 0.01
+            assert stcdma.score.channel_error(receiver.channel(), channel.taps()) < 1e-3
     finally:
         top.stop()
         finish(top, 10)

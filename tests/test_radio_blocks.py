@@ -164,7 +164,11 @@ def test_a_flood_of_pdus_is_dropped_while_the_samples_flow(block, size):
 
 def test_the_byte_input_loses_nothing():
     data, store = np.random.default_rng(0).bytes(3001), blocks.message_debug()
-    top, transmitter, receiver = gr.top_block(), stcdma.transmitter(stream_bytes=200), stcdma.receiver()
+    top, transmitter, receiver = (
+        gr.top_block(),
+        stcdma.transmitter(stream_bytes=200),
+        stcdma.receiver(),
+    )
     top.connect(blocks.vector_source_b(list(data)), transmitter)
     chain(top, 2, transmitter, stcdma.multipath_channel(2, 2, noise_voltage=0.1), receiver)
     top.msg_connect(receiver, "pdus", store, "store")

@@ -25,7 +25,7 @@ def test_symbols_are_on_the_unit_grid_at_any_scale(algorithm, scale):
     soft = reference.receive(build(algorithm), chips)
     assert soft.dtype == np.complex64
     assert np.mean(abs(soft[500:].view("f"))) == pytest.approx(np.sqrt(0.5), rel=0.05)
-    assert reference.ber(soft, LINK.sent) < 2e-3
+    assert reference.ber(soft, LINK.sent) == 0
 
 
 @every_algorithm
@@ -53,7 +53,7 @@ def test_every_shape_of_link(algorithm, tx, rx, paths):
     assert reference.ber(reference.receive(receiver, link.chips), link.sent, tx=tx) == 0
     assert receiver.locked
     assert receiver.channel.shape == (rx, tx, paths)
-    assert stcdma.score.channel_error(receiver.channel, taps) < 0.02
+    assert stcdma.score.channel_error(receiver.channel, taps) < 5e-4
 
 
 @every_algorithm

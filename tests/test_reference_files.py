@@ -18,7 +18,7 @@ def receive(command, folder, name, output, *options):
     return np.fromfile(output, np.complex64), np.fromfile(f"{stem}.symbols.cf32", np.complex64)
 
 
-@pytest.mark.parametrize(("options", "most"), [(["--algorithm", "ccm"], 1e-2), ([], 1e-3)])
+@pytest.mark.parametrize(("options", "most"), [(["--algorithm", "ccm"], 5e-4), ([], 0)])
 @pytest.mark.parametrize(("name", "paths"), [("paper-1rx", 6), ("office-2rx", 8), ("weak-1rx", 6)])
 def test_aligned_captures(command, reference_files, tmp_path, name, paths, options, most):
     options = ["--aligned", "--paths", paths, *options]
@@ -33,12 +33,12 @@ def test_measured_office_channels(reference_files):
         link = reference.downlink(seed, 12, 8, rx=2, taps=taps * np.sqrt(2) / np.linalg.norm(taps))
         soft = reference.receive(stcdma.Receiver(link.codes, 8, 2), link.chips)
         rates.append(reference.ber(soft, link.sent))
-    assert np.mean(rates) <= 1e-3
+    assert np.mean(rates) <= 5e-4
 
 
 @pytest.mark.parametrize("name", ["air-2rx", "air-flat-1rx"])
 def test_air_captures(command, reference_files, tmp_path, name):
-    assert radio.ber(*receive(command, reference_files, name, tmp_path / "soft")) <= 1e-3
+    assert radio.ber(*receive(command, reference_files, name, tmp_path / "soft")) == 0
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def test_the_order_on_the_papers_scenario():
 
 
 def test_ccm_with_one_transmit_antenna():
-    assert mean_ber("ccm", 30, tx=1, users=6) <= 2e-2
+    assert mean_ber("ccm", 30, tx=1, users=6) <= 6e-3
 
 
 def test_the_closed_forms_fixed_point_is_a_constrained_minimum_of_the_modulus_cost():
@@ -50,7 +50,7 @@ def test_the_closed_forms_fixed_point_is_a_constrained_minimum_of_the_modulus_co
     outputs = rows @ weights.conj()
     gradient = ((abs(outputs) ** 2 - 1) * outputs.conj()) @ rows / len(rows)
     np.testing.assert_allclose(constraint.T @ weights, target, atol=1e-6)
-    assert np.linalg.norm(gradient - constraint @ np.linalg.pinv(constraint) @ gradient) < 1e-4
+    assert np.linalg.norm(gradient - constraint @ np.linalg.pinv(constraint) @ gradient) < 1e-6
 
 
 def test_trained_rls_is_regularised_least_squares():

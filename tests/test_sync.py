@@ -31,7 +31,7 @@ def test_it_locks_and_finds_the_offsets(seed):
     link = radio.air(seed, users=1 + seed * 7 % 10, rx=1 + seed % 2, flat=seed % 4 > 1, count=5000)
     sync, soft = receive(link)
     assert sync.locks == 1
-    assert radio.ber(soft, link.sent) <= 1e-3
+    assert radio.ber(soft, link.sent) <= 2e-4
     assert sync.carrier_offset == pytest.approx(link.carrier, abs=2e-6)
     assert sync.clock_ppm == pytest.approx(link.ppm, abs=1)
     assert len(soft) == pytest.approx(link.samples.shape[1] / 64, abs=4)
@@ -50,7 +50,7 @@ def test_it_locks_and_finds_the_offsets(seed):
 def test_other_shapes_of_link(shape):
     link = radio.air(1, count=2400, **shape)
     soft = receive(link, samples_per_chip=shape.get("samples_per_chip", 2))[1]
-    assert radio.ber(soft, link.sent, 1600, len(link.codes)) <= 1e-3
+    assert radio.ber(soft, link.sent, 1600, len(link.codes)) <= 2e-4
 
 
 @pytest.mark.parametrize("alive", [0, 1])
@@ -59,7 +59,7 @@ def test_one_transmit_antenna_dead(alive):
     link = radio.air(alive, count=21000, gains=(1 - alive, alive))
     sync, soft = receive(link)
     assert sync.locks == 1
-    assert radio.ber(encode(soft, 2)[alive], encode(link.sent, 2)[alive], 2000, tx=1) <= 1e-3
+    assert radio.ber(encode(soft, 2)[alive], encode(link.sent, 2)[alive], 2000, tx=1) <= 2e-4
 
 
 @pytest.mark.parametrize("user", range(6))
@@ -73,7 +73,7 @@ def test_each_antenna_cabled_to_its_own_with_no_noise(user):
 
 def test_a_faint_antenna_still_settles_the_pairs():
     link = radio.air(2, count=3000, gains=(1, 0.1))
-    assert radio.ber(receive(link)[1], link.sent, 2000) <= 1e-3
+    assert radio.ber(receive(link)[1], link.sent, 2000) <= 2e-4
 
 
 def test_the_search_range_is_a_parameter():
@@ -98,14 +98,14 @@ def test_no_slip_at_20_ppm_with_the_carrier_drifting():
     dc = link.samples.mean()
     sync, soft = receive(link, ((link.samples - dc) * chirp).astype("F"))
     assert sync.locks == 1
-    assert radio.ber(soft, link.sent) <= 1e-3
+    assert radio.ber(soft, link.sent) <= 2e-4
 
 
 @pytest.mark.parametrize("lost", [1, 5, 9, 64, 1001])
 def test_it_locks_again_after_samples_are_lost_unannounced(lost):
     link = long_link()
     samples = np.delete(link.samples, np.s_[200_000 : 200_000 + lost], axis=1)
-    assert radio.ber(receive(link, samples)[1], link.sent, 3126 + 4000) <= 1e-3
+    assert radio.ber(receive(link, samples)[1], link.sent, 3126 + 4000) <= 2e-4
 
 
 @pytest.mark.parametrize("name", faults.FAULTS)
@@ -114,7 +114,7 @@ def test_it_locks_again_after_a_fault(name):
     samples = faults.damaged(name, link.samples, link.samples, 200_000, 120_000)
     soft = receive(link, samples)[1]
     assert np.isfinite(soft).all()
-    assert radio.ber(soft, link.sent, 5000 + 2000) <= 1e-3
+    assert radio.ber(soft, link.sent, 5000 + 2000) <= 2e-4
 
 
 def test_the_window_follows_a_channel_that_moves():
@@ -125,7 +125,7 @@ def test_the_window_follows_a_channel_that_moves():
     sync, receiver = stcdma.Synchroniser(link.codes), stcdma.Receiver(link.codes)
     soft = stcdma.receive_locks(receiver, sync.process(samples))
     assert sync.locks == 1
-    assert radio.ber(soft, link.sent[:29000]) <= 1e-3
+    assert radio.ber(soft, link.sent[:29000]) <= 2e-4
     assert (abs(receiver.channel) ** 2).sum(axis=(0, 1)).argmax() in (1, 2, 3, 4)
 
 
@@ -146,5 +146,5 @@ def test_the_block_tags_each_lock_and_breaks_at_an_overflow():
     soft = Bench(receiver, bench.output, tags=bench.sinks[0].tags()).run().output[0]
     assert len(soft) == bench.output.shape[1] // 32
     assert (
-        reference.ber(soft[radio.lag(soft, link.sent[5400:]) :][:3000], link.sent[5400:], 0) <= 2e-3
+        reference.ber(soft[radio.lag(soft, link.sent[5400:]) :][:3000], link.sent[5400:], 0) <= 4e-4
     )

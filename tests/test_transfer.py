@@ -161,7 +161,7 @@ def test_a_trained_receiver_takes_its_symbols_from_a_file(command, folder):
     options = "--aligned", "--algorithm", "trained", "--symbols", "soft"
     assert "needs --training" in receive(command, link.chips, *options)[2]
     assert receive(command, link.chips, *options, "--training", "known.cf32")[0] == 0
-    assert np.mean(stcdma.qpsk.bit_errors(np.fromfile("soft", "F"), link.sent)[500:]) < 2e-3
+    assert np.mean(stcdma.qpsk.bit_errors(np.fromfile("soft", "F"), link.sent)[500:]) < 4e-4
 
 
 def test_an_output_never_replaces_an_input(command, folder):
