@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._util.compiler import kernel
+
 Array = NDArray[Any]
 
 
@@ -36,6 +38,18 @@ def as_symbols(symbols: ArrayLike) -> Array:
 def joined(pieces: list[Array]) -> Array:
     """Join flat pieces of a stream; no pieces give an empty complex64 array."""
     return np.concatenate(pieces) if pieces else np.zeros(0, np.complex64)
+
+
+@kernel()
+def squared(values: Any) -> Any:
+    """Return |x|^2, of a number or of each in an array, without a square root."""
+    return values.real * values.real + values.imag * values.imag
+
+
+@kernel()
+def energy(values: Array) -> float:
+    """Return the sum of |x|^2 over an array, which in a kernel must be flat."""
+    return float(np.vdot(values, values).real)
 
 
 def phasors(cycles: Array) -> Array:

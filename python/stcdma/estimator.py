@@ -15,6 +15,7 @@ from scipy.linalg.blas import zherk
 from scipy.linalg.lapack import zpotrs
 
 from . import checks
+from ._util.compiler import load_kernels
 from .arrays import Array
 from .frontend import FrontEnd
 from .model import SignalModel, turned_towards
@@ -167,6 +168,7 @@ class ChannelEstimator:
     ) -> None:
         self.model = SignalModel(codes, paths, rx_antennas)
         self.settings = checks.settings(EstimatorSettings(), "the estimator", settings)
+        load_kernels()
         self.reset()
 
     def reset(self) -> None:
@@ -190,7 +192,7 @@ class ChannelEstimator:
         # A pair's second observation mirrors its first; `two_matrix` brings it in.
         step = 1 if settings.method == "subspace" else self.model.tx_antennas
         decay = settings.forgetting ** (step / 2)
-        with single_threaded_blas:
+        with single_threaded_blas, np.errstate(all="ignore"):
             for block in self._front_end.process(chips):
                 if block.silent:
                     continue

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, energy
 
 #: A block's power may stray this far from the recent mean. Fades and users joining stay inside.
 _JUMP = 10**1.5
@@ -39,12 +39,15 @@ class LevelGuard:
         self._power = 1.0
 
     def process(self, samples: Array) -> Levelled:
-        """Return a new, contiguous complex64 copy of a block of samples."""
-        with np.errstate(over="ignore", invalid="ignore", under="ignore"):
-            scaled = np.ascontiguousarray(samples * self._scale, np.complex64)
-            power = float(np.vdot(scaled, scaled).real) / scaled.size
-            if not self._power / _JUMP < power < self._power * _SUSPECT:
-                return self._inspect(samples)
+        """Return a new, contiguous complex64 copy of a block of samples.
+
+        Bad samples overflow on their way, so call it with NumPy's warnings off.
+        """
+        parts = np.ascontiguousarray(samples).view(samples.real.dtype)
+        scaled = (parts * self._scale).astype(np.float32, copy=False).view(np.complex64)
+        power = energy(scaled) / scaled.size
+        if not self._power / _JUMP < power < self._power * _SUSPECT:
+            return self._inspect(samples)
         return self._accept(scaled, power)
 
     def _accept(self, scaled: Array, power: float) -> Levelled:

@@ -6,9 +6,12 @@ import numpy as np
 from scipy.linalg import block_diag, convolution_matrix
 
 from . import checks
-from .arrays import Array
+from ._util.compiler import kernel
+from .arrays import Array, energy
 from .codes import as_codes, codes_differ
 from .limits import MAX_DIMENSION, MAX_PATHS
+
+_NO_PHASES = np.zeros(0)
 
 
 class SignalModel:
@@ -34,6 +37,8 @@ class SignalModel:
         self.rx_antennas = checks.rx_antennas(rx_antennas)
         #: Chips that one symbol touches; the paper's M.
         self.window = self.length + self.paths - 1
+        #: The length of each half of y, or 0 if one transmit antenna leaves it whole.
+        self.half = self.window * (self.tx_antennas - 1)
         #: Length of y.
         self.dimension = self.tx_antennas * self.window
         checks.whole(
@@ -47,31 +52,27 @@ class SignalModel:
             *(convolution_matrix(code, self.paths) for code in self.codes)
         )
 
-    def observe(self, chips: Array) -> Array:
+    def observe(self, chips: Array, phases: Array | None = None) -> Array:
         """Turn chips (rx_antennas, n N + paths - 1) into observations (n, rx_antennas, dimension).
 
-        The chips must be contiguous and start a pair, and n must count whole pairs.
+        The chips must be contiguous and start a pair, and n must count whole pairs. `phases`, one
+        for each two symbols and in radians, are taken out of the carrier.
         """
         count = (chips.shape[1] - self.paths + 1) // self.length
-        shape = (count, len(chips), self.window)
-        strides = (self.length * chips.itemsize, *chips.strides)
-        windows: Array = np.ndarray(shape, chips.dtype, chips.data, strides=strides)
         stacked = np.empty((count, len(chips), self.tx_antennas, self.window), chips.dtype)
-        stacked[:, :, 0] = windows
-        if self.tx_antennas == 2:
-            mirror = np.conjugate(chips)
-            windows = np.ndarray(shape, chips.dtype, mirror.data, strides=strides)
-            stacked[0::2, :, 1] = windows[1::2]
-            parts = mirror.view(mirror.real.dtype)
-            np.negative(parts, out=parts)
-            stacked[1::2, :, 1] = windows[0::2]
+        if count % self.tx_antennas or (phases is not None and 2 * len(phases) != count):
+            raise ValueError(f"chips must hold whole pairs, one for each phase, got {count} symbols")
+        compiled = chips.dtype == np.complex64 and chips.flags.c_contiguous and chips.flags.writeable
+        (_stack if compiled else _stack_by_strides)(
+            chips, self.length, _NO_PHASES if phases is None else phases, stacked
+        )
         return stacked.reshape(count, len(chips), self.dimension)
 
     def taps(self, stacked: Array) -> Array:
         """Turn g into taps (rx_antennas, tx_antennas, paths) of mean energy 1 an antenna."""
         taps = np.array(stacked, np.complex128).reshape(-1, self.tx_antennas, self.paths)
-        taps[:, 1:] = taps[:, 1:].conj()
-        return taps * (np.sqrt(len(taps)) / (np.linalg.norm(taps) or 1))
+        taps.imag[:, 1:] *= -1
+        return taps * (len(taps) / (energy(taps) or 1)) ** 0.5
 
     def stacked(self, taps: Any) -> Array:
         """Turn taps (rx_antennas, tx_antennas, paths) into one unit-norm g an antenna."""
@@ -85,6 +86,35 @@ class SignalModel:
                 f"each antenna's taps must be finite and not all 0, got norms {norms.ravel()}"
             )
         return rows / norms
+
+
+def _stack_by_strides(chips: Array, length: int, phases: Array, stacked: Array) -> None:
+    count, antennas, tx_antennas, window = stacked.shape
+    strides = (length * chips.itemsize, *chips.strides)
+    windows: Array = np.ndarray((count, antennas, window), chips.dtype, chips.data, strides=strides)
+    if len(phases):
+        windows = windows * np.exp(-1j * phases).astype(chips.dtype).repeat(2)[:, None, None]
+    stacked[:, :, 0] = windows
+    if tx_antennas == 2:
+        np.conjugate(windows[1::2], out=stacked[0::2, :, 1])
+        stacked[1::2, :, 1] = -windows[0::2].conj()
+
+
+@kernel("c8[:, ::1], i8, f8[::1], c8[:, :, :, ::1]", plain=_stack_by_strides)
+def _stack(chips: Array, length: int, phases: Array, stacked: Array) -> None:
+    count, antennas, tx_antennas, window = stacked.shape
+    turn = np.complex64(1)
+    for symbol in range(count):
+        if len(phases) and symbol % 2 == 0:
+            turn = np.complex64(np.exp(-1j * phases[symbol // 2]))
+        for antenna in range(antennas):
+            source, own = chips[antenna, symbol * length :], stacked[symbol, antenna, 0]
+            for n in range(window):
+                own[n] = source[n] * turn
+            if tx_antennas == 2:
+                mirror, sign = stacked[symbol ^ 1, antenna, 1], np.float32(2 * (symbol % 2) - 1)
+                for n in range(window):
+                    mirror[n] = complex(sign * own[n].real, -sign * own[n].imag)
 
 
 def stack_taps(taps: Array) -> Array:

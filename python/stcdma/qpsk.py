@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ._util.compiler import kernel
 from .arrays import Array
 
 AMPLITUDE = 0.5**0.5
@@ -23,7 +24,13 @@ def components(symbols: Array) -> Array:
 
 def decide(soft: Array) -> Array:
     """Return the nearest points."""
-    return np.copysign(np.float32(AMPLITUDE), components(soft)).view(np.complex64)
+    return nearest(np.ascontiguousarray(soft, np.complex64))
+
+
+@kernel()
+def nearest(soft: Array) -> Array:
+    """`decide` for a contiguous complex64 array, which kernels may call."""
+    return np.copysign(np.float32(AMPLITUDE), soft.view(np.float32)).view(np.complex64)
 
 
 def quadrant(soft: Array) -> Array:

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
-from scipy.linalg.blas import dznrm2, zdotc, zdscal, zgemv
 
 from .. import checks
 from ..arrays import Array
@@ -69,47 +68,28 @@ class Branch:
     ) -> None:
         """Begin with R = `start` in each filter, and g = `channel`."""
         transform = split_transform(model.constraint)
-        self._transform = transform.T.astype(np.complex64)
-        self._filters = [
-            ConstrainedRls(transform, len(channel), start, constant_modulus)
-            for _ in range(1 if shared else model.tx_antennas)
-        ]
-        self.shared = shared
-        self._identity = np.eye(len(channel), dtype=np.complex128).ravel()
-        self.channel = channel
-
-    def load(self, loading: float) -> None:
-        """Add white noise of this total power, shared between the filters, to R."""
-        for rls in self._filters:
-            rls.load(loading / len(self._filters))
+        self._transform = transform.astype(np.float32)
+        self._filters = 1 if shared else model.tx_antennas
+        self.rls = ConstrainedRls(transform, len(channel), start, constant_modulus, self._filters)
+        self.shared, self.channel = shared, channel
 
     def step(
         self, observations: Array, gain: float, settings: RlsSettings, estimate: bool = True
     ) -> Array:
         """Return z for each observation, under C^H w = `gain` g. If `estimate`, g adapts too."""
-        filters = self._filters
-        sources = filters if settings.two_matrix else filters[:1]
-        gammas = [rls.gamma for rls in sources]
-        forgetting = settings.forgetting ** (len(filters) / 2)
-        estimate = estimate and len(self.channel) > 1
-        target = gain * self.channel
-        outputs = []
-        rows = iter((observations @ self._transform).astype(np.complex128))
-        for _ in range(len(observations) // len(filters)):
-            for rls in filters:
-                outputs.append(rls.step(next(rows), target, forgetting))
-            if estimate:
-                if settings.power == 2:
-                    gammas = [rls.gamma_squared() for rls in sources]
-                gamma = gammas[0] + gammas[1] if len(gammas) == 2 else gammas[0]
-                # The power method: g <- (I - Gamma / trace Gamma) g, then back to its norm.
-                trace = zdotc(self._identity, gamma.ravel("K")).real
-                target = zgemv(-1 / trace, gamma, target, 1, target)
-                target = zdscal(gain / dznrm2(target), target)
+        # T is real, so it acts on I and Q alike, at half the cost of a complex product.
+        parts = np.ascontiguousarray(observations.T, np.complex64).view(np.float32)
+        rows = (self._transform @ parts).view(np.complex64).T.astype(complex, order="C")
+        sources = self._filters if settings.two_matrix else 1
+        outputs, target = self.rls.run(
+            rows,
+            np.asarray(gain * self.channel, complex),
+            settings.forgetting ** (self._filters / 2),
+            sources if estimate and len(self.channel) > 1 else 0,
+            int(settings.power),
+        )
         self.channel = target / gain
-        for rls in filters:
-            rls.settle()
-        return np.array(outputs)
+        return outputs
 
 
 class Ccm(Branches):
@@ -135,7 +115,7 @@ class Ccm(Branches):
             self._branches[antenna] = self._start(rows, plain, amplitude)
         branch = self._branches[antenna]
         if plain.loading:
-            branch.load(plain.loading * len(rows))
+            branch.rls.load(plain.loading * len(rows))
         # Under loading, the other users would bias the filters' own estimate.
         estimate = self.given_channel is None and not plain.loading
         if not estimate:

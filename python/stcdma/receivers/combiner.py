@@ -3,7 +3,8 @@
 import numpy as np
 
 from .. import qpsk
-from ..arrays import Array
+from .._util.compiler import kernel
+from ..arrays import Array, energy
 
 COMBINING = ("mrc", "egc")
 
@@ -33,18 +34,9 @@ class Combiner:
         """Combine a block of outputs, shape (symbols, rx_antennas)."""
         if outputs.shape[1] > 1:
             outputs = outputs * self._weights(abs(outputs) ** 2, combining)
-        combined = np.empty(len(outputs), np.complex64)
-        for start in range(0, len(outputs), _SPAN):
-            span = outputs[start : start + _SPAN]
-            span = span / (np.sqrt(np.vdot(span, span).real) or 1)
-            past = _PHASE_MEMORY * self._correlation
-            for _ in range(2):
-                decisions = qpsk.decide(span.dot(self.phases.conj()))
-                self._correlation = past + decisions.conj().dot(span)
-                self.phases = np.exp(1j * np.angle(self._correlation))
-            total = span.dot(self.phases.conj())
-            level = np.vdot(decisions, total).real / len(total)
-            combined[start : start + _SPAN] = total / (level or 1)
+        combined, self._correlation, self.phases = _combine(
+            np.ascontiguousarray(outputs, complex), self._correlation, self.phases
+        )
         return combined
 
     def _weights(self, powers: Array, combining: str) -> Array:
@@ -56,3 +48,20 @@ class Combiner:
         # For QPSK in Gaussian noise of total power 1, the kurtosis is 2 - signal^2.
         signal = np.sqrt(np.clip(2 - self._kurtosis, 0.01, 0.9999))
         return np.sqrt(signal / mean) / (1 - signal)
+
+
+@kernel("c16[:, ::1], c16[::1], c16[::1]")
+def _combine(outputs: Array, correlation: Array, phases: Array) -> tuple[Array, Array, Array]:
+    """Return the sum on the unit grid, and each antenna's correlation and phase after it."""
+    combined = np.zeros(len(outputs), np.complex128)
+    for start in range(0, len(outputs), _SPAN):
+        span, past = outputs[start : start + _SPAN], _PHASE_MEMORY * correlation
+        scale, total = 1 / (energy(span.ravel()) ** 0.5 or 1.0), span.dot(np.conj(phases))
+        for _ in range(2):
+            decisions = qpsk.nearest(total.astype(np.complex64)).astype(np.complex128)
+            correlation = past + scale * np.conj(decisions).dot(span)
+            phases = np.exp(1j * np.arctan2(correlation.imag, correlation.real))
+            total = span.dot(np.conj(phases))
+        level = np.vdot(decisions, total).real / len(total)
+        np.divide(total, level or 1.0, combined[start : start + _SPAN])
+    return combined.astype(np.complex64), correlation, phases

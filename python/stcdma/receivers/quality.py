@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import erf
 
-from .. import qpsk
-from ..arrays import Array
+from .._util.compiler import kernel
+from ..arrays import Array, energy
 
 #: Weight left to the past after 120 symbols.
 _MEMORY = 0.6
@@ -27,6 +27,18 @@ def _scatter_db(sinr: Array) -> Array:
 
 
 _TIGHTNESS_DB = -_scatter_db(10 ** (_SINR_DB / 10))
+
+
+@kernel("c8[::1]")
+def _moments(soft: Array) -> tuple[float, float]:
+    """Return the scatter and the coherence."""
+    squares = soft * soft
+    fourth = energy(squares)
+    if not fourth > 0:
+        return 1.0, 0.0
+    sizes = np.abs(soft.view(np.float32)).astype(np.float64)
+    scatter = 1 - sizes.sum() ** 2 / (len(sizes) * energy(sizes))
+    return float(scatter), -float(np.dot(squares, squares).real) / fourth
 
 
 class Quality:
@@ -53,15 +65,8 @@ class Quality:
         return self._coherence <= _FORMLESS * self._count
 
     def update(self, soft: Array) -> None:
-        """Take in soft symbols."""
-        count = len(soft)
-        squares = soft * soft
-        fourth = float(np.vdot(squares, squares).real)
-        scatter, coherence = 1.0, 0.0
-        if fourth > 0:
-            sizes = abs(qpsk.components(soft)).astype(float)
-            scatter = 1 - float(np.add.reduce(sizes)) ** 2 / (2 * count * float(sizes.dot(sizes)))
-            coherence = -float(squares.dot(squares).real) / fourth
+        """Take in soft symbols, as contiguous complex64."""
+        count, (scatter, coherence) = len(soft), _moments(soft)
         keep = _MEMORY ** (count / 120)
         self._scatter = keep * self._scatter + count * scatter
         self._coherence = keep * self._coherence + count * coherence

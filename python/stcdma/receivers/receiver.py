@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from .._util.compiler import load_kernels
 from ..alamouti import fold
-from ..arrays import Array, joined
+from ..arrays import Array, energy, joined
 from ..differential import DifferentialDecoder
 from ..frontend import BLOCK_SYMBOLS, Block, FrontEnd
 from ..model import SignalModel
@@ -72,6 +73,7 @@ class Receiver:
         self._differential = checks.flag("differential", differential)
         self.settings = self._kind.Settings
         self.configure(**settings)
+        load_kernels()
         self.reset()
 
     def reset(self) -> None:
@@ -134,7 +136,7 @@ class Receiver:
         """Take aligned chips (rx_antennas, n), for any n, and return the symbols now ready."""
         if self._ended:
             self.reset()
-        with single_threaded_blas:
+        with single_threaded_blas, np.errstate(all="ignore"):
             return self._deliver([self._step(block) for block in self._front_end.process(chips)])
 
     def flush(self) -> Array:
@@ -143,7 +145,7 @@ class Receiver:
             return joined([])
         self._ended = True
         owed = self._held + self._front_end.symbols_waiting
-        with single_threaded_blas:
+        with single_threaded_blas, np.errstate(all="ignore"):
             last = [self._step(self._front_end.last_block())] if owed > self._held else []
             return self._deliver([*last, self._run(None)])[:owed]
 
@@ -180,10 +182,9 @@ class Receiver:
         algorithm.settings, algorithm.given_channel = self.settings, self._given_now
         self._held += 0 if observations is None else len(observations)
         try:
-            with np.errstate(all="ignore"):
-                soft = algorithm.drain() if observations is None else algorithm.step(observations)
-                soft = np.asarray(soft, np.complex64)
-                sane = float(np.vdot(soft, soft).real) < _DIVERGED
+            soft = algorithm.drain() if observations is None else algorithm.step(observations)
+            soft = np.array(soft, np.complex64)
+            sane = energy(soft) < _DIVERGED
         except (np.linalg.LinAlgError, ArithmeticError):
             sane = False
         if sane and not 0 <= self._held - len(soft) <= (

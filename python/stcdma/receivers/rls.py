@@ -2,9 +2,10 @@
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.linalg.blas import zdotc, zgemv, zgerc
 
-from ..arrays import Array
+from .._util.compiler import kernel
+from .._util.rank_one import downdate, update_and_multiply
+from ..arrays import Array, energy, squared
 
 #: When the mean of R^-1's diagonal passes this, R is loaded. Otherwise the directions that the
 #: input never excites, as without noise, would grow in R^-1 until it overflowed.
@@ -18,9 +19,9 @@ def split_transform(constraint: Array) -> Array:
 
 
 class ConstrainedRls:
-    """One filter of the paper's CCM-RLS, or of CMV-RLS when `constant_modulus` is false.
+    """The filters of the paper's CCM-RLS, or of CMV-RLS when `constant_modulus` is false.
 
-    After each observation the filter equals the paper's closed form
+    They take the observations in turn. After each, the filter equals the paper's closed form
 
         w = R^-1 [d - C Gamma^-1 (C^H R^-1 d - t)],    Gamma = C^H R^-1 C,    t = nu g,
 
@@ -33,75 +34,126 @@ class ConstrainedRls:
 
     and Gamma is the inverse of the covariance of u - W^H x. The matrix inversion lemma then
     updates W, Rxx^-1 and v together, with one rank-one change to a table that holds all three.
-    Forgetting gives each new term a growing weight, and `settle` takes that growth out again.
+    Forgetting gives each new term a growing weight, and the end of a block takes it out again.
     """
 
-    def __init__(self, transform: Array, size: int, start: Array, constant_modulus: bool) -> None:
-        """Begin with R = `start` and d = 0. C has `size` columns."""
+    def __init__(
+        self, transform: Array, size: int, start: Array, constant_modulus: bool, filters: int
+    ) -> None:
+        """Begin with R = `start` and d = 0 in each filter. C has `size` columns."""
         self._size, self._constant_modulus = size, constant_modulus
         self._identity = transform @ transform.T
         dimension = len(transform)
-        # The table times [u; x] is [u - W^H x; Rxx^-1 x; v^H x].
-        self._table = np.zeros((dimension + 1, dimension), np.complex128, order="F")
-        self._table[:size, :size] = np.eye(size)
-        self._adaptive = self._table[:, size:]
-        self._product = np.zeros(dimension + 1, np.complex128)
-        self._residual, self._gain = self._product[:size], self._product[size:-1]
-        #: Gamma, up to a positive factor that filters stepped together share.
-        self.gamma = np.zeros((size, size), np.complex128, order="F")
-        self._growth = 1.0
-        self._fill(transform @ start @ transform.T, np.zeros(dimension - size))
+        # A table times x is [-W^H x; Rxx^-1 x; v^H x], and perhaps a 0 to make its rows even.
+        self._tables = np.zeros((filters, dimension // 2 * 2 + 2, dimension - size), complex)
+        self._gammas = np.zeros((filters, size, size), complex)
+        self._metric = self._identity[:size, :size].astype(complex)
+        for index in range(filters):
+            self._fill(index, transform @ start @ transform.T, np.zeros(dimension - size))
 
-    def step(self, observation: Array, target: Array, forgetting: float) -> complex:
-        """Filter one observation T y under the constraint C^H w = `target`, then learn from it."""
-        # BLAS is called directly, in place and by position: here a call costs as much as its sums.
-        product, residual, gain = self._product, self._residual, self._gain
-        zgemv(1, self._table, observation, 0, product, 0, 1, 0, 1, 0, 1)
-        free = product.item(-1)
-        output = zdotc(target, residual) + free
-        self._growth = weight = self._growth / forgetting
-        if self._constant_modulus:
-            if not output:
-                return output
-            weight *= abs(output) ** 2
-            product[-1] = free - 1 / output.conjugate()
-        weight /= 1 + weight * zdotc(gain, observation, len(gain), 0, 1, self._size).real
-        zgerc(-weight, product, gain, 1, 1, self._adaptive, 1, 1, 1)
-        turned = zgemv(1, self.gamma, residual)
-        weight /= 1 + weight * zdotc(residual, turned).real
-        zgerc(-weight, turned, turned, 1, 1, self.gamma, 1, 1, 1)
-        return output
+    def run(
+        self, rows: Array, target: Array, forgetting: float, sources: int, power: int
+    ) -> tuple[Array, Array]:
+        """Filter observations T y under C^H w = `target`, and return z and the last target.
 
-    def gamma_squared(self) -> Array:
-        """Return C^H R^-2 C, up to a positive factor."""
-        size = self._size
-        cancel = self._adaptive[:size]
-        return self.gamma @ (self._identity[:size, :size] + cancel @ cancel.conj().T) @ self.gamma
-
-    def settle(self) -> None:
-        """Apply the forgetting that has built up, and undo what rounding has done."""
-        size = self._size
-        inverse = self._adaptive[size:-1]
-        for matrix in (inverse, self.gamma):
-            matrix += matrix.conj().T
-            matrix *= self._growth / 2
-        self._growth = 1.0
-        if (inverse.trace() + self.gamma.trace()).real > _LARGEST_INVERSE * len(self._identity):
-            self.load(_LOADING)
+        After each round of the filters, one step of the power method turns the target towards the
+        least eigenvector of C^H R^-`power` C, summed over the first `sources` filters, if any.
+        """
+        state = self._tables, self._gammas, self._metric, self._constant_modulus
+        outputs, target, growth = _run(*state, rows, target, forgetting, sources, power)
+        for index, gamma in enumerate(self._gammas):
+            inverse = self._tables[index, self._size : len(self._identity)]
+            if _settle(inverse, growth) + _settle(gamma, growth) > _LARGEST_INVERSE * rows.shape[1]:
+                self._load(index, _LOADING)
+        return outputs, target
 
     def load(self, loading: float) -> None:
-        """Add `loading` times the identity to R. The filter must be settled."""
-        size = self._size
-        rxx = np.linalg.inv(self._adaptive[size:-1])
-        rux = -self._adaptive[:size] @ rxx
-        ruu = np.linalg.inv(self.gamma) - rux @ self._adaptive[:size].conj().T
-        covariance = np.block([[ruu, rux], [rux.conj().T, rxx]])
-        self._fill(covariance + loading * self._identity, rxx @ self._adaptive[-1].conj())
+        """Add white noise of this total power, shared between the filters, to R."""
+        for index in range(len(self._tables)):
+            self._load(index, loading / len(self._tables))
 
-    def _fill(self, covariance: Array, correlation: Array) -> None:
-        """Set the table and Gamma from T R T^H and dx."""
+    def _load(self, index: int, loading: float) -> None:
+        cancel, inverse, rest = np.split(self._tables[index], [self._size, len(self._identity)])
+        rxx = np.linalg.inv(inverse)
+        rux = -cancel @ rxx
+        ruu = np.linalg.inv(self._gammas[index]) - rux @ cancel.conj().T
+        covariance = np.block([[ruu, rux], [rux.conj().T, rxx]])
+        self._fill(index, covariance + loading * self._identity, rxx @ rest[0].conj())
+
+    def _fill(self, index: int, covariance: Array, correlation: Array) -> None:
+        """Set a table and Gamma from T R T^H and dx."""
         size = self._size
         inverse = np.linalg.inv(covariance[size:, size:])
         cancel = covariance[:size, size:] @ inverse
-        self._adaptive[:] = np.vstack([-cancel, inverse, correlation.conj() @ inverse])
-        self.gamma[:] = np.linalg.inv(covariance[:size, :size] - cancel @ covariance[size:, :size])
+        rows = np.vstack([-cancel, inverse, correlation.conj() @ inverse])
+        self._tables[index, : len(rows)] = rows
+        residual = covariance[:size, :size] - cancel @ covariance[size:, :size]
+        self._gammas[index] = np.linalg.inv(residual)
+
+
+@kernel("c16[:, :, ::1], c16[:, :, ::1], c16[:, ::1], b1, c16[:, ::1], c16[::1], f8, i8, i8")
+def _run(
+    tables: Array,
+    gammas: Array,
+    metric: Array,
+    constant_modulus: bool,
+    rows: Array,
+    target: Array,
+    forgetting: float,
+    sources: int,
+    power: int,
+) -> tuple[Array, Array, float]:
+    """See `ConstrainedRls.run`. It also returns how much the newest term's weight has grown."""
+    filters, size, (count, dimension) = len(tables), len(target), rows.shape
+    products = [tables[index].dot(rows[index, size:]) for index in range(filters)]
+    outputs, work = np.empty(count, np.complex128), np.empty((4, dimension - size), np.complex128)
+    growth, level = 1.0, energy(target)
+    for n in range(count):
+        index = n % filters
+        product, gamma = products[index], gammas[index]
+        residual, gain = product[:size], product[size:dimension]
+        residual += rows[n, :size]
+        outputs[n] = output = complex(np.vdot(target, residual) + product[dimension])
+        weight = growth = growth / forgetting if index == 0 else growth
+        if constant_modulus:
+            weight *= squared(output)
+            product[dimension] -= 1 / output.conjugate() if weight else 0
+        weight /= 1 + weight * np.vdot(gain, rows[n, size:]).real
+        coming = rows[(n + filters) % count, size:]
+        products[index] = update_and_multiply(tables[index], weight, product, gain, coming, work)
+        turned = gamma.dot(residual)
+        downdate(gamma, weight / (1 + weight * np.vdot(residual, turned).real), turned)
+        if sources and index == filters - 1:
+            total = _gamma_power(tables[0], gammas[0], metric, power)
+            if sources == 2:
+                total = total + _gamma_power(tables[1], gammas[1], metric, power)
+            target = target - total.dot(target) * (1 / np.trace(total).real)
+            target *= (level / energy(target)) ** 0.5
+    return outputs, target, growth
+
+
+@kernel()
+def _gamma_power(table: Array, gamma: Array, metric: Array, power: int) -> Array:
+    """Return C^H R^-p C, up to a positive factor that the filters share."""
+    if power == 1:
+        return gamma
+    cancel = table[: len(gamma)]
+    return gamma.dot(metric + cancel.dot(np.conj(cancel).T)).dot(gamma)
+
+
+def _settle_in_numpy(square: Array, growth: float) -> float:
+    square += square.conj().T
+    square *= growth / 2
+    return float(square.trace().real)
+
+
+@kernel("c16[:, ::1], f8", plain=_settle_in_numpy)
+def _settle(square: Array, growth: float) -> float:
+    """Scale an inverse, make it Hermitian again after rounding, and return its trace."""
+    trace = 0.0
+    for i in range(len(square)):
+        for j in range(i + 1):
+            value = (square[i, j] + np.conj(square[j, i])) * (growth / 2)
+            square[i, j], square[j, i] = value, np.conj(value)
+        trace += square[i, i].real
+    return trace

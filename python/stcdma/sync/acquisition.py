@@ -58,16 +58,17 @@ class Acquisition:
         timing = Timing(sampler.before + 4 * sampler.samples_per_chip)
         usable = (samples.shape[1] - timing.start - sampler.after) / sampler.samples_per_chip
         count = int(usable * (1 - 2 * self._highest_clock))
-        sampled = sampler.read(samples, timing, count)
-        clock, late = lines.chip_clock(sampled, self._highest_clock)
+        clock, late = lines.chip_clock(
+            samples[:, int(timing.start) :], sampler.pulse, self._highest_clock
+        )
         heard, sinr = clock.strength > _CLOCK_STRENGTH, 0.0
         if heard:
             timing = Timing(timing.start - late * sampler.samples_per_chip, clock.frequency)
-            sampled = sampler.read(samples, timing, count)
         elif not thorough:
             return Attempt(None, heard, sinr)
         try:
-            for tried in self._alignments(samples, sampled.chips, timing, thorough):
+            chips = sampler.read(samples, timing, count)
+            for tried in self._alignments(samples, chips, timing, thorough):
                 sinr = max(sinr, tried.sinr * tried.solution.filter.ours)
                 if tried.confirmed:
                     return Attempt(tried, heard, sinr)

@@ -90,10 +90,8 @@ class Aligner:
         return weaker_share(self._model.taps(found.solution.filter.channel))
 
     def _observe(self, timing: Timing, phases: Array) -> Array:
-        chips = self._sampler.read(self._samples, timing, self._chips).chips
-        observations = self._model.observe(chips)
-        phase.turn_observations(self._model, observations, phases)
-        return observations
+        chips = self._sampler.read(self._samples, timing, self._chips)
+        return self._model.observe(chips, phases)
 
     def _blind(self, timing: Timing) -> Alignment:
         phases = np.zeros(self._symbols // 2)
@@ -113,7 +111,7 @@ class Aligner:
 
     def _moved(self, found: Alignment, timing: Timing, soft: Soft) -> Alignment:
         observations = self._observe(timing, found.phases)
-        solution = refit(found.solution, observations, soft)
+        solution = refit(self._model, found.solution, observations, soft)
         return Alignment(timing, found.phases, observations, solution)
 
     def _follow_phase(self, found: Alignment) -> Alignment:
@@ -123,10 +121,9 @@ class Aligner:
             observations, soft = found.observations, found.solution.soft
             phases = track.phases * track.moving
             if track.moving:
-                observations = observations.copy()
-                phase.turn_observations(self._model, observations, phases)
+                observations = self._observe(found.timing, found.phases + phases)
                 soft = soften(halves.turned(phases).outputs, soft.sinr)
-            solution, before = refit(found.solution, observations, soft), found.sinr
+            solution, before = refit(self._model, found.solution, observations, soft), found.sinr
             if solution.merit > found.solution.merit:
                 found = Alignment(found.timing, found.phases + phases, observations, solution)
             if found.sinr < _WORTHWHILE * before:
@@ -180,7 +177,7 @@ class Aligner:
         wide = self._sampler.read(
             self._samples, timing._replace(start=start), self._chips + 2 * REACH
         )
-        windows = sliding_window_view(wide.chips, model.window + 2 * REACH, axis=1)
+        windows = sliding_window_view(wide, model.window + 2 * REACH, axis=1)
         sent = encode(fold(found.solution.soft.decisions, model.tx_antennas), model.tx_antennas)
         sent *= np.exp(1j * np.repeat(found.phases, 2))
         signatures = sent.conj() @ np.ascontiguousarray(windows[:, :: model.length])

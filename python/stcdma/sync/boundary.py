@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import block_diag
 
-from .. import kernels
+from .._util import linalg
 from ..arrays import Array, phasors
 from ..limits import MAX_SKEW
 from ..model import SignalModel
@@ -47,18 +47,17 @@ def _turned(constraint: Array, carriers: Array) -> Array:
 def _scan(covariance: Callable[[int], Array], offsets: Sequence[int], constraints: Array) -> Array:
     """Return Gamma for each offset and each of the constraints (k, dimension, size)."""
     count, dimension, size = constraints.shape
-    columns = np.asfortranarray(np.concatenate(list(constraints), axis=1), np.complex64)
-    whitened = np.empty((len(offsets), count * size, dimension), np.complex64)
+    adjoints = np.asfortranarray(np.concatenate(list(constraints), axis=1).T.conj(), np.complex64)
+    whitened = np.empty((len(offsets), dimension, count * size), np.complex64)
     for white, offset in zip(whitened, offsets, strict=True):
         factor = np.array(covariance(offset), order="F")
         diagonal = factor.ravel("K")[:: dimension + 1]
         diagonal += _LOADING * diagonal.real.mean() + 1e-20
-        if not kernels.cholesky(factor):
-            raise np.linalg.LinAlgError("the covariance is not positive definite")
-        white[:] = columns.T
-        kernels.solve_lower(factor, white.T)
-    whitened = whitened.reshape(len(offsets), count, size, dimension)
-    return whitened.conj() @ whitened.swapaxes(-1, -2)
+        linalg.cholesky(factor)
+        white[:] = adjoints.T
+        linalg.whiten(white.T, factor)
+    whitened = whitened.reshape(len(offsets), dimension, count, size).swapaxes(1, 2)
+    return whitened.swapaxes(-1, -2) @ whitened.conj()
 
 
 def _scores(gammas: Array) -> Array:

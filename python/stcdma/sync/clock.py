@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from .._util.compiler import kernel
 from ..arrays import Array
 
 #: Frequencies, in cycles a chip, at which taps are compared. Nearer 0.5 the pulse aliases.
@@ -41,21 +42,26 @@ class DelayDetector:
         if self._reference is None:
             self._reference = spectra
             return None
-        cross = spectra * self._reference.conj()
-        turns = np.exp(-1j * np.angle(cross.sum(axis=1, keepdims=True)))
-        weights = abs(cross)
-        centres = weights @ _FREQUENCIES / (weights.sum(axis=1) + 1e-30)
-        arms = 2 * np.pi * (_FREQUENCIES - centres[:, None])
-        late = np.vdot(arms, (cross * turns).imag) / (np.vdot(arms * arms, weights) + 1e-30)
-        # The reference takes on the new shape, but keeps its phase and its delay.
-        shape = spectra * turns * np.exp(-1j * late * arms)
-        self._reference += max(_REFERENCE_STEP, 1 / self._count) * (shape - self._reference)
-        return float(late)
+        return _lateness(spectra, self._reference, max(_REFERENCE_STEP, 1 / self._count))
 
     def moved(self, chips: float) -> None:
         """Take note that sampling has been made later on purpose."""
-        if self._reference is not None:
+        if chips and self._reference is not None:
             self._reference *= np.exp(2j * np.pi * chips * _FREQUENCIES)
+
+
+@kernel("c16[:, ::1], c16[:, ::1], f8")
+def _lateness(spectra: Array, reference: Array, step: float) -> float:
+    """Return the delay of each link's spectrum from `reference`, and move that a `step` closer."""
+    cross, ones = spectra * np.conj(reference), np.ones(len(_FREQUENCIES))
+    weights, sums = np.abs(cross), cross.dot(ones + 0j).reshape(-1, 1)
+    turns = np.conj(sums) / (np.abs(sums) + 1e-300)
+    centres = weights.dot(_FREQUENCIES) / (weights.dot(ones) + 1e-30)
+    arms = 2 * np.pi * (_FREQUENCIES - centres.reshape(-1, 1))
+    late = (arms * (cross * turns).imag).sum() / ((arms * arms * weights).sum() + 1e-30)
+    # The reference takes on the new shape, but keeps its phase and its delay.
+    reference += step * (spectra * turns * np.exp(-1j * late * arms) - reference)
+    return float(late)
 
 
 class ClockLoop:

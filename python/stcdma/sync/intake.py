@@ -4,11 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._util.compiler import kernel
 from ..arrays import Array
 from ..level import LevelGuard
 
 #: Chunks over which DC is averaged. A shorter notch would take more of the signal with it.
 _DC_MEMORY = 24
+
+
+@kernel("c8[:, ::1], c8[::1], f8")
+def _remove_dc(chunk: Array, dc: Array, weight: float) -> None:
+    """Move each antenna's `dc` towards the chunk's mean, and subtract it."""
+    for antenna in range(len(chunk)):
+        row = chunk[antenna]
+        dc[antenna] += (row.sum() / len(row) - dc[antenna]) * weight
+        row -= dc[antenna]
 
 
 class Intake:
@@ -24,7 +34,7 @@ class Intake:
         #: The first and the end of each stretch of `samples` that is zeros in place of lost ones.
         self.gaps: list[tuple[int, int]] = []
         self._guard = LevelGuard()
-        self._dc: Array = np.zeros((antennas, 1), np.complex64)
+        self._dc: Array = np.zeros(antennas, np.complex64)
         self._averaged = 0
         self._store: Array = np.zeros((antennas, 0), np.complex64)
         self._first = self._end = 0
@@ -74,8 +84,7 @@ class Intake:
         chunk, fresh, _ = self._guard.process(self._raw[:, : self.waiting])
         self.waiting = 0
         self._averaged = 1 if fresh else min(self._averaged + 1, _DC_MEMORY)
-        self._dc += (chunk.mean(axis=1, keepdims=True) - self._dc) / self._averaged
-        chunk -= self._dc
+        _remove_dc(chunk, self._dc, 1 / self._averaged)
         return chunk, fresh
 
     def with_gaps(self, chunk: Array) -> Iterator[tuple[Array, bool]]:

@@ -6,10 +6,12 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array, phasors
-from .sampler import Sampled
+from ..pulse import Pulse
 
 #: Lags beyond one symbol at which Alamouti coding is looked for.
 _LAGS = 4
+#: Chips in each transform that looks for the chip clock, and the parts that a band edge is cut in.
+_SEGMENT, _SUB_BANDS = 512, 4
 
 
 class Line(NamedTuple):
@@ -37,16 +39,24 @@ def strongest_line(series: Array, highest: float = 0.5) -> Line:
     return Line(frequencies[peak] + offset / size, float(strength), float(spread))
 
 
-def chip_clock(sampled: Sampled, highest: float) -> tuple[Line, float]:
-    """Return the clock offset of chips read at the nominal rate, and how late the first was read.
+def chip_clock(samples: Array, pulse: Pulse, highest: float) -> tuple[Line, float]:
+    """Return the relative clock offset, and how late a chip read at the first sample would be.
 
-    Multipath can cancel the line in one sub-band or antenna, but hardly in all. The lateness is
-    in chips from the instant that gathers most energy.
+    The two edges of the band carry the same data, so their product has a steady phase, which turns
+    once for each chip that sampling is late. Multipath can cancel it in one sub-band or antenna,
+    but hardly in all. The lateness is in chips from the instant that gathers most energy.
     """
-    line = strongest_line(sampled.lines, highest * sampled.hop)
-    middles = np.arange(len(sampled.lines)) + 0.5
-    total = phasors(-line.frequency * middles) @ sampled.lines.sum(axis=1)
-    return line._replace(frequency=line.frequency / sampled.hop), np.angle(total) / (2 * np.pi)
+    size = _SEGMENT * pulse.samples_per_chip
+    segments = samples[:, : samples.shape[1] // size * size].reshape(len(samples), -1, size)
+    spectra, edge = fft.fft(segments), int(_SEGMENT * pulse.rolloff / 2) // _SUB_BANDS * _SUB_BANDS
+    upper = np.arange(_SEGMENT // 2 - edge, _SEGMENT // 2 + edge)
+    weights = pulse.spectrum(upper / _SEGMENT) * pulse.spectrum(upper / _SEGMENT - 1)
+    products = spectra[..., upper] * spectra[..., upper - _SEGMENT].conj() * weights.astype("f")
+    sums = products.reshape(*products.shape[:2], _SUB_BANDS, -1).sum(axis=-1)
+    series = sums.transpose(1, 0, 2).reshape(segments.shape[1], -1)
+    line = strongest_line(series, highest * _SEGMENT)
+    total = phasors(-line.frequency * (np.arange(len(series)) + 0.5)) @ series.sum(axis=1)
+    return line._replace(frequency=line.frequency / _SEGMENT), np.angle(total) / (2 * np.pi)
 
 
 def alamouti_carrier(chips: Array, length: int) -> Line:

@@ -11,12 +11,14 @@ Both are needed: with equally strong transmit antennas z is b cos t, which has n
 
 import cmath
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import qpsk
-from ..arrays import Array
+from .._util.compiler import kernel
+from ..arrays import Array, energy, squared
 from ..model import SignalModel
 
 #: The variance of the phase's step from one pair to the next that the filter is built for, in
@@ -42,8 +44,9 @@ class Halves(NamedTuple):
     @classmethod
     def of(cls, model: SignalModel, weights: Array, observations: Array) -> "Halves":
         """Filter observations (symbols, rx_antennas, dimension)."""
-        masks = np.arange(len(weights)) // model.window % model.tx_antennas == [[0], [1]]
-        return cls(*(weights.conj() * masks) @ observations.reshape(len(observations), -1).T)
+        rows = observations.reshape(len(observations), -1)
+        first, second = weights.conj() * _masks(len(weights), model.window, model.tx_antennas)
+        return cls(rows.dot(first), rows.dot(second))
 
     @property
     def outputs(self) -> Array:
@@ -56,8 +59,19 @@ class Halves(NamedTuple):
 
     def turned(self, phases: Array) -> "Halves":
         """Take out each pair's phase, in radians."""
-        turns = np.exp(1j * np.repeat(phases, 2)).astype(np.complex64)
-        return Halves(self.first * turns.conj(), self.second * turns)
+        return Halves(turn_back(self.first, phases), turn_back(self.second, -phases))
+
+
+@cache
+def _masks(size: int, window: int, tx_antennas: int) -> Array:
+    return (np.arange(size) // window % tx_antennas == [[0], [1]]).astype(np.complex64)
+
+
+@kernel("c8[::1], f8[::1]")
+def turn_back(values: Array, phases: Array) -> Array:
+    """Take each phase, in radians, out of an equal share of the values."""
+    turns = np.exp(-1j * phases).astype(np.complex64).reshape(-1, 1)
+    return (values.reshape(len(phases), -1) * turns).ravel()
 
 
 class Track(NamedTuple):
@@ -75,46 +89,21 @@ class PhaseDetector:
 
     def learn(self, halves: Halves) -> None:
         """Take symbols whose phase has been taken out."""
-        outputs, differences, count = (
-            halves.outputs,
-            halves.first - halves.second,
-            len(halves.first),
-        )
-        decisions = qpsk.decide(outputs)
-        gain = float(np.vdot(decisions, outputs).real) / count + 1e-15
-        self._balance = complex(np.vdot(decisions, differences)) / (count * gain)
-        powers = [float(np.vdot(x, x).real) / (count * gain**2) for x in (outputs, differences)]
-        self._noise = max(powers[0] - 1, 1e-5)
-        #: How much an error in d counts, against one in z.
-        self._weight = self._noise / max(powers[1] - abs(self._balance) ** 2, self._noise)
-        self._power = max(sum(powers) / 2, 0.5)
+        self._balance, self._noise, self._weight, self._power = _statistics(*halves)
 
     def follow(self, halves: Halves, known: bool = True) -> Track:
         """Measure the phase. If it is `known`, it starts near 0."""
         # The halves' power does not depend on the phase, so it gives the gain.
-        energy = sum(float(np.vdot(half, half).real) for half in halves) + 1e-30
-        scale = (self._power * len(halves.first) / energy) ** 0.5
-        first, second = halves.first * scale, halves.second * scale
-        start = 0.0 if known else self._first_phase(first, second)
+        first, second = halves
+        scale = (self._power * len(first) / (energy(first) + energy(second) + 1e-30)) ** 0.5
+        start = 0.0 if known else self._first_phase(first * scale, second * scale)
         turn = cmath.exp(1j * start)
-        first, second = first / turn, second * turn
-        outputs, differences = first + second, first - second
-        errors, information = self._gradient(outputs, differences, qpsk.decide(outputs))
-        sums = errors[: len(errors) // _GROUP * _GROUP].reshape(-1, _GROUP).sum(axis=1)
-        steps = errors[2:] - errors[:-2]
-        if (
-            len(sums) > 1
-            and sums.var(ddof=1) > _MOVING * _GROUP * steps.dot(steps) / len(steps) / 2
-        ):
-            return Track(start + self._smoothed(first.tolist(), second.tolist()), True)
-        mean = errors.sum() / (information.sum() + 1e-30)
-        return Track(np.full(len(outputs) // 2, start + mean), False)
-
-    def _gradient(self, z: Any, d: Any, decisions: Any) -> tuple[Any, Any]:
-        """Return a Gauss-Newton step's numerator and denominator, for numbers or arrays."""
-        pull = d.conjugate() * (z - decisions)
-        pull += self._weight * z.conjugate() * (d - self._balance * decisions)
-        return pull.imag, abs(d) ** 2 + self._weight * abs(z) ** 2
+        first, second = first * np.complex64(scale / turn), second * np.complex64(scale * turn)
+        mean, moving = _mean_phase(first, second, self._balance, self._weight)
+        if moving:
+            phases = _smoothed(first, second, self._balance, self._weight, self._noise / 2)
+            return Track(start + phases, True)
+        return Track(np.full(len(first) // 2, start + mean), False)
 
     def _first_phase(self, first: Array, second: Array) -> float:
         turns = np.exp(1j * _TRIALS)[:, None].astype(np.complex64)
@@ -124,33 +113,58 @@ class PhaseDetector:
         misfit += self._weight * abs(first - second - self._balance * decisions) ** 2
         return float(_TRIALS[np.argmin(misfit.mean(axis=1) + _TRIAL_PRIOR * _TRIALS**2)])
 
-    def _smoothed(self, first: list[complex], second: list[complex]) -> Array:
-        """An extended Kalman filter forwards, and the Rauch-Tung-Striebel smoother back."""
-        phase, variance, phases, variances = 0.0, _WANDER, [], []
-        size, noise = qpsk.AMPLITUDE, self._noise / 2
-        for index in range(0, len(first), 2):
-            turn, error, information = cmath.exp(1j * phase), 0.0, 0.0
-            for symbol in (index, index + 1):
-                u, v = first[symbol] / turn, second[symbol] * turn
-                z = u + v
-                decision = complex(math.copysign(size, z.real), math.copysign(size, z.imag))
-                top, bottom = self._gradient(z, u - v, decision)
-                error, information = error + top, information + bottom
-            variance += _WANDER
-            gain = variance / (noise + variance * information)
-            phase += gain * error
-            variance = gain * noise
-            phases.append(phase)
-            variances.append(variance)
-        for index in range(len(phases) - 2, -1, -1):
-            share = variances[index] / (variances[index] + _WANDER)
-            phases[index] += share * (phases[index + 1] - phases[index])
-        return np.array(phases)
+
+@kernel("c8[::1], c8[::1]")
+def _statistics(first: Array, second: Array) -> tuple[complex, float, float, float]:
+    """Return c, the noise in z, how much an error in d counts against one in z, and the power."""
+    outputs, differences, count = first + second, first - second, len(first)
+    decisions = qpsk.nearest(outputs)
+    gain = float(np.vdot(decisions, outputs).real) / count + 1e-15
+    balance = complex(np.vdot(decisions, differences)) / (count * gain)
+    in_z, in_d = energy(outputs) / (count * gain**2), energy(differences) / (count * gain**2)
+    noise = max(in_z - 1, 1e-5)
+    return balance, noise, noise / max(in_d - squared(balance), noise), max((in_z + in_d) / 2, 0.5)
 
 
-def turn_observations(model: SignalModel, observations: Array, phases: Array) -> None:
-    """Take each pair's phase out of its observations, in place."""
-    signs = np.array([-1j, 1j][: model.tx_antennas])
-    turns = np.exp(np.outer(phases, signs)).astype(np.complex64)
-    halves = observations.reshape(len(phases), -1, model.tx_antennas, model.window)
-    halves *= turns[:, None, :, None]
+@kernel()
+def _gradient(z: Any, d: Any, decisions: Any, balance: complex, weight: float) -> tuple[Any, Any]:
+    """Return a Gauss-Newton step's numerator and denominator, for numbers or arrays."""
+    pull = d.conjugate() * (z - decisions) + weight * z.conjugate() * (d - balance * decisions)
+    return pull.imag, squared(d) + weight * squared(z)
+
+
+@kernel("c8[::1], c8[::1], c16, f8")
+def _mean_phase(first: Array, second: Array, balance: complex, weight: float) -> tuple[float, bool]:
+    """Return the one phase that fits best, and whether the errors show that it moves."""
+    outputs = first + second
+    errors, information = _gradient(outputs, first - second, qpsk.nearest(outputs), balance, weight)
+    mean, groups = float(errors.sum() / (information.sum() + 1e-30)), len(errors) // _GROUP
+    if groups < 2:
+        return mean, False
+    sums = np.dot(errors[: groups * _GROUP].copy().reshape(groups, _GROUP), np.ones(_GROUP))
+    by_chance = _GROUP * energy(errors[2:] - errors[:-2]) / (len(errors) - 2) / 2
+    return mean, energy(sums - sums.sum() / groups) / (groups - 1) > _MOVING * by_chance
+
+
+@kernel("c8[::1], c8[::1], c16, f8, f8")
+def _smoothed(first: Array, second: Array, balance: complex, weight: float, noise: float) -> Array:
+    """An extended Kalman filter forwards, and the Rauch-Tung-Striebel smoother back."""
+    phase, variance, size = 0.0, _WANDER, qpsk.AMPLITUDE
+    phases, variances = np.empty(len(first) // 2), np.empty(len(first) // 2)
+    for pair in range(len(phases)):
+        turn, error, information = cmath.exp(1j * phase), 0.0, 0.0
+        for symbol in range(2 * pair, 2 * pair + 2):
+            u, v = complex(first[symbol]) * turn.conjugate(), complex(second[symbol]) * turn
+            z = u + v
+            decision = complex(math.copysign(size, z.real), math.copysign(size, z.imag))
+            top, bottom = _gradient(z, u - v, decision, balance, weight)
+            error, information = error + top, information + bottom
+        variance += _WANDER
+        gain = variance / (noise + variance * information)
+        phase += gain * error
+        variance = gain * noise
+        phases[pair], variances[pair] = phase, variance
+    for pair in range(len(phases) - 2, -1, -1):
+        share = variances[pair] / (variances[pair] + _WANDER)
+        phases[pair] += share * (phases[pair + 1] - phases[pair])
+    return phases

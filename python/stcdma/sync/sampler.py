@@ -1,16 +1,23 @@
-"""Mixing, matched filtering and sampling at any instant, in one pass through the FFT."""
+"""Mixing, matched filtering and sampling at any instant, in one pass."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from ..arrays import Array, Scratch, phasors
+from .._util.compiler import kernel
+from .._util.fir import add_filtered
+from ..arrays import Array
 from ..pulse import REACH, Pulse
 
-#: Chips in one transform. Timing is constant within it, an error of -45 dB at 20 ppm.
+#: The most chips that share one set of taps. Their timing is then off by -45 dB at 20 ppm.
 _SEGMENT = 512
-_SUB_BANDS = 4
+#: Sampling instants within a chip that taps are kept for. Taking the nearest costs -65 dB.
+_INSTANTS = 2048
+#: The pulse fades to zero over this many chips at each end, which keeps neighbouring bands out.
+_TAPER = 3
+#: Chips after which the pulse has died away, so that it may be computed as if it repeated.
+_PERIOD = 128
 
 
 class Timing(NamedTuple):
@@ -27,32 +34,14 @@ class Timing(NamedTuple):
     delays: tuple[int, ...] = ()
 
 
-class Sampled(NamedTuple):
-    """Chips (antennas, n), and the chip-rate line in each segment of them."""
-
-    chips: Array
-    #: Shape (segments, antennas x sub-bands). The two edges of the band carry the same data, so
-    #: their product has a steady phase, which turns once for each chip that sampling is late.
-    lines: Array
-    #: Chips from one segment to the next.
-    hop: int
-
-
 class Sampler:
-    """Reads chips out of an array of samples."""
+    """Reads chips out of an array of samples, with a polyphase matched filter."""
 
     def __init__(self, pulse: Pulse) -> None:
-        self.samples_per_chip = step = pulse.samples_per_chip
-        self._size = _SEGMENT * step
-        #: Samples needed before the first chip, and after the last.
-        self.before, self.after = (REACH + 1) * step, _SEGMENT // 4 * step
-        self._edge = int(_SEGMENT * pulse.rolloff / 2) // _SUB_BANDS * _SUB_BANDS
-        self._half = _SEGMENT // 2 + self._edge
-        bins = np.arange(-self._half, self._half)
-        self._response = pulse.spectrum(bins / _SEGMENT).astype(np.complex64)
-        #: Each bin's cycles for one sample of delay.
-        self._delay = (bins / self._size).astype(np.float32)
-        self._times, self._scratch = np.arange(self._size, dtype=float), Scratch()
+        self.pulse, self.samples_per_chip = pulse, pulse.samples_per_chip
+        #: Samples needed before the first chip, and after the last, with room for an offset clock.
+        self.before, self.after = ((REACH + n) * self.samples_per_chip for n in (1, 32))
+        self._taps = _polyphase(pulse)
 
     def spacing(self, clock: float) -> float:
         """Return the samples from one chip to the next."""
@@ -60,50 +49,71 @@ class Sampler:
 
     def end(self, timing: Timing, count: int) -> int:
         """Return how many samples `read` needs."""
-        latest = max(timing.delays, default=0) * self.samples_per_chip
-        return int(self._starts(timing, count)[0][-1]) + self._size + latest
+        beyond = (max(timing.delays, default=0) + REACH + 2) * self.samples_per_chip
+        return int(timing.start + count * self.spacing(timing.clock)) + beyond
 
     def covers(self, samples: Array, timing: Timing, count: int) -> bool:
         """Tell whether `read` would find all the samples that it needs."""
         return timing.start >= self.before and self.end(timing, count) <= samples.shape[1]
 
-    def read(self, samples: Array, timing: Timing, count: int) -> Sampled:
-        """Return `count` chips."""
-        exact, hop = self._starts(timing, count)
-        starts, half, edge = exact.astype(int), self._half, self._edge
-        per_sample = timing.carrier / self.spacing(timing.clock)
-        segments = self._scratch("segments", len(samples), len(starts), self._size)
-        delays = timing.delays or [0] * len(samples)
-        for row, rows, delay in zip(samples, segments, delays, strict=True):
-            for segment, start in zip(rows, starts + delay * self.samples_per_chip, strict=True):
-                segment[:] = row[start : start + self._size]
-        if per_sample:
-            segments *= phasors(-per_sample * self._times)
-        spectra = fft.fft(segments, overwrite_x=True)
-        turns = np.outer((exact - starts).astype(np.float32), self._delay)
-        turns -= ((timing.phase + per_sample * (starts - timing.start)) % 1).astype("f")[:, None]
-        gains = phasors(turns) * self._response
-        band = self._scratch("band", len(samples), *gains.shape)
-        np.multiply(spectra[..., -half:], gains[:, :half], out=band[..., :half])
-        np.multiply(spectra[..., :half], gains[:, half:], out=band[..., half:])
+    def read(self, samples: Array, timing: Timing, count: int) -> Array:
+        """Return `count` chips, shape (antennas, count)."""
+        chips, spacing = np.zeros((len(samples), count), np.complex64), self.spacing(timing.clock)
+        where = timing.start, spacing, timing.carrier / spacing, timing.phase
+        for antenna, delay in enumerate(timing.delays or [0] * len(samples)):
+            row = samples[antenna, delay * self.samples_per_chip :]
+            _read(row, self._taps, *where, chips[antenna])
+        return chips
 
-        lower, upper = band[..., : 2 * edge], band[..., _SEGMENT:]
-        lines = (upper * lower.conj()).reshape(len(band), len(starts), _SUB_BANDS, -1).sum(axis=-1)
-        lower += upper
-        # The folded band, rolled so that frequency 0 comes first.
-        folded = self._scratch("folded", len(samples), len(starts), _SEGMENT)
-        np.concatenate([band[..., half:_SEGMENT], band[..., :half]], axis=-1, out=folded)
-        chips = fft.ifft(folded, overwrite_x=True)[..., REACH : REACH + hop]
-        chips = chips.copy().reshape(len(band), -1)
-        return Sampled(
-            np.ascontiguousarray(chips[:, :count]),
-            lines.transpose(1, 0, 2).reshape(len(starts), -1),
-            hop,
-        )
 
-    def _starts(self, timing: Timing, count: int) -> tuple[Array, int]:
-        """Return where each segment begins, such that its middle chip is on time."""
-        segments = -(-count // (_SEGMENT - 2 * REACH))
-        hop = -(-count // segments)
-        middles = timing.start + (np.arange(segments) + 0.5) * hop * self.spacing(timing.clock)
-        return middles - (hop / 2 + REACH) * self.samples_per_chip, hop
+@cache
+def _polyphase(pulse: Pulse) -> Array:
+    """Return taps (fractions of a sample, samples of a chip, chips) that begin REACH chips early."""
+    step = pulse.samples_per_chip
+    fractions = _INSTANTS // step
+    dense = step * fractions
+    shape = np.fft.irfft(pulse.spectrum(np.fft.rfftfreq(_PERIOD * dense, 1 / dense))) * dense
+    fraction, sample, chip = np.ogrid[: fractions + 1, :step, -REACH : REACH + 1]
+    index = chip * dense + sample * fractions - fraction
+    taper = np.sin(np.pi / 2 * np.clip((REACH + 0.5 - abs(index) / dense) / _TAPER, 0, 1))
+    return np.ascontiguousarray(shape[index] * taper, np.float32)
+
+
+@kernel("c8[::1], f4[:, :, ::1], f8, f8, f8, f8, c8[::1]")
+def _read(
+    row: Array, taps: Array, start: float, spacing: float, offset: float, phase: float, chips: Array
+) -> None:
+    """Add one antenna's chips to `chips`. `offset` is in cycles a sample, and `phase` in cycles."""
+    fractions, step, span = taps.shape
+    hop = -(-len(chips) // -(-len(chips) // _SEGMENT))
+    ramp = _rotation(-offset * step, hop + span - 1)
+    for first in range(0, len(chips), hop):
+        total = chips[first : first + hop]
+        # The segment's middle chip is on time.
+        exact = start + first * spacing + len(total) / 2 * (spacing - step) - REACH * step
+        begin, size = int(exact), len(total) + span - 1
+        bank = taps[round((exact - begin) * (fractions - 1))]
+        for sample in range(step):
+            turn = np.exp(-2j * np.pi * (phase + offset * (begin + sample - start)))
+            line = _mixed(row[begin + sample :], step, ramp[:size], np.complex64(turn))
+            add_filtered(line, bank[sample], total)
+
+
+@kernel()
+def _rotation(cycles: float, count: int) -> Array:
+    """Return exp(2 pi j `cycles` n) for `count` values of n, from few sines."""
+    steps = 2j * np.pi * cycles * np.arange(int(count**0.5) + 1)
+    return np.outer(np.exp(steps * len(steps)), np.exp(steps)).ravel()[:count].astype(np.complex64)
+
+
+@kernel(plain=lambda row, step, ramp, turn: row[: len(ramp) * step : step] * ramp * turn)
+def _mixed(row: Array, step: int, ramp: Array, turn: complex) -> Array:
+    """Return every `step`th sample, times `ramp` and `turn`."""
+    if len(row) <= (len(ramp) - 1) * step:
+        raise ValueError("the samples end too soon")
+    line = np.empty_like(ramp)
+    for n in range(len(line)):
+        line[n] = row[np.uintp(n * step)]
+    for n in range(len(line)):
+        line[n] *= ramp[n] * turn
+    return line

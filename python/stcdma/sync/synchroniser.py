@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from .._util.compiler import load_kernels
 from ..arrays import Array, as_streams, joined, keep_freed_memory
 from ..frontend import BLOCK_SYMBOLS
 from ..limits import MAX_GAP, MAX_SYNC_CODE_LENGTH
@@ -88,6 +89,7 @@ class Synchroniser:
         self._chunk = BLOCK_SYMBOLS * model.length * self.pulse.samples_per_chip
         self._searched = _SEARCHED * self._chunk + self._sampler.before + self._sampler.after
         keep_freed_memory()
+        load_kernels()
         self.reset()
 
     def reset(self) -> None:

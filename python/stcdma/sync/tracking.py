@@ -16,7 +16,7 @@ from . import phase
 from .alignment import Alignment
 from .clock import ClockLoop, DelayDetector
 from .sampler import Sampler
-from .window import PathWindow, weaker_share
+from .window import PathWindow, energy_shares
 
 #: Blocks over which the carrier's frequency is averaged: while its phase moves, and at most.
 _CARRIER_MEMORY = 3, 16
@@ -88,19 +88,14 @@ class Tracker:
 
     def step(self, samples: Array, gaps: Sequence[tuple[float, float]] = ()) -> Tracked:
         """Receive the next block. `gaps` are the first and last samples of missing stretches."""
-        chips = self._sampler.read(samples, self.timing, self._count).chips
-        observations = self._model.observe(chips)
-        halves = phase.Halves.of(self._model, self.detector.unit_weights, observations)
-        present = self._present(gaps)
-        if present.all():
-            phases, symbols = self._detect(observations, halves)
+        chips = self._sampler.read(samples, self.timing, self._count)
+        halves = phase.Halves.of(self._model, self.detector.unit_weights, self._model.observe(chips))
+        if not gaps or (present := self._present(gaps)).all():
+            phases, symbols = self._detect(chips, halves)
         else:
             phases, symbols = self._bridge(halves, present)
-        pairs = chips[:, self._window.margin :][:, : self.chips].reshape(
-            len(chips), len(phases), -1
-        )
-        turned = pairs * np.exp(-1j * phases).astype(np.complex64)[:, None]
-        return Tracked(turned.reshape(len(chips), -1), symbols)
+        aligned = chips[:, self._window.margin :][:, : self.chips]
+        return Tracked(np.array([phase.turn_back(row, phases) for row in aligned]), symbols)
 
     def _enter(self, state: TrackerState) -> None:
         """Every change of state is made here."""
@@ -130,11 +125,11 @@ class Tracker:
         self._enter(TrackerState.BRIDGING)
         return phases, joined([self.detector.pause(), symbols])
 
-    def _detect(self, observations: Array, halves: phase.Halves) -> tuple[Array, Array]:
+    def _detect(self, chips: Array, halves: phase.Halves) -> tuple[Array, Array]:
         detector, known = self.detector, self.state is not TrackerState.BRIDGING
         phases, moving = self._phase.follow(halves, known)
         self._phase.learn(halves.turned(phases))
-        phase.turn_observations(self._model, observations, phases)
+        observations = self._model.observe(chips, phases)
         owed = len(detector.held.symbols) + len(observations)
         try:
             symbols = detector.step(observations)
@@ -158,9 +153,9 @@ class Tracker:
     def _retime(self) -> float:
         """Return how many chips later to sample: for the clock, and to keep the paths centred."""
         taps = self._model.taps(self.detector.latest_channel())
-        self.incomplete = min(weaker_share(taps), weaker_share(taps.swapaxes(0, 1))) < FAINT
+        latest, *weakest = energy_shares(taps)
+        self.incomplete = min(weakest) < FAINT
         correction = -self._clock.step(self._delay.lateness(taps))
-        latest = self._window.profile(taps)
         profile = latest if self._profile is None else self._profile
         self._profile = profile = profile + _PROFILE_STEP * (latest - profile)
         shift, gain = self._window.best_shift(profile)

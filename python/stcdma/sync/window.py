@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from .._util.compiler import kernel
+from ..arrays import Array, squared
 from ..limits import MAX_PATHS
 from ..model import SignalModel
 
@@ -28,11 +29,6 @@ class PathWindow:
         from_middle = (np.arange(narrow.paths) - (narrow.paths - 1) / 2) / (narrow.paths / 2)
         self._weights = 1 - _END_PENALTY * from_middle**2
 
-    def profile(self, channel: Array) -> Array:
-        """Return the share of the energy in g at each delay of the wider model."""
-        energy = (abs(channel.reshape(-1, self.model.paths)) ** 2).sum(axis=0)
-        return energy / (energy.sum() + 1e-30)
-
     def best_shift(self, profile: Array) -> tuple[int, float]:
         """Return how many chips later to sample, and the share of the energy that it gains."""
         held = np.correlate(profile, self._weights, "full")
@@ -55,7 +51,17 @@ class PathWindow:
         return [int(place - here) for place in np.where(apart, best, together)]
 
 
+@kernel("c16[:, :, ::1]")
+def energy_shares(taps: Array) -> tuple[Array, float, float]:
+    """Return the share of the energy at each delay, and at the weakest Rx and Tx antenna."""
+    receivers, transmitters, paths = taps.shape
+    energy = squared(taps.ravel())
+    shares = (energy / (energy.sum() + 1e-30)).reshape(-1, paths)
+    links = shares.dot(np.ones(paths)).reshape(receivers, transmitters)
+    weakest = links.dot(np.ones(transmitters)).min(), np.ones(receivers).dot(links).min()
+    return np.ones(len(shares)).dot(shares), weakest[0], weakest[1]
+
+
 def weaker_share(taps: Array) -> float:
     """Return the weaker transmit antenna's share of the energy; 1 if there is only one."""
-    energy = (abs(taps) ** 2).sum(axis=(0, 2))
-    return float(energy.min() / (energy.sum() + 1e-30))
+    return energy_shares(taps)[2]

@@ -1,15 +1,17 @@
 """The least-squares filter for one covariance, given the correlation with the symbols."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.linalg.blas import cdotc, cgemv, ctrsv, zherk
-from scipy.linalg.lapack import zpotrf, zpotrs
+from scipy.linalg.blas import zherk
+from scipy.linalg.lapack import zpotrf
 
-from ... import kernels
-from ...arrays import Array
+from ..._util import linalg
+from ..._util.compiler import kernel
+from ..._util.linalg import MATRIX, backward, forward
+from ...arrays import Array, energy
 from ...model import SignalModel
 
 #: Least loading, relative to the covariance's diagonal: what single precision can factor.
@@ -20,6 +22,8 @@ PROBES = 8
 _WHITENED_SHARE = 0.6
 #: Or if, unwhitened, this much does of what would not by chance.
 _PLAIN_SHARE = 0.7
+#: The types of `Fit.factors`.
+FACTORS = f"{MATRIX}, {MATRIX}, c16[::1, :], f8, f8"
 
 
 class Filter(NamedTuple):
@@ -60,63 +64,61 @@ class Fit:
         self.constraint = constraint
         dimension, self._size = constraint.shape
         #: Fill this with the sum of y y^H, then call `factorise`.
-        self.factor = kernels.matrix(dimension, dimension)
+        self.factor = linalg.matrix(dimension, dimension)
         self._diagonal = self.factor.ravel("K")[:: dimension + 1].real
-        self._whitened = kernels.matrix(dimension, self._size + PROBES)
-        #: L^-1 C.
-        self.white = self._whitened[:, : self._size]
+        self._adjoint = np.asfortranarray(constraint.conj().T)
+        #: (L^-1 C)^H.
+        self.white = linalg.matrix(self._size, dimension)
         self.count = 0.0
         #: The mean of y^H R^-1 y: the filter's free parameters for each observation.
         self.leverage = 0.0
 
     @cached_property
     def _basis(self) -> Array:
-        return np.asfortranarray(np.linalg.qr(self.constraint)[0])
+        return np.linalg.qr(self.constraint)[0].conj().T
 
     def factorise(self, count: float, loading: float, rows: Array) -> None:
         """Load and factor a covariance of `count` observations, of which `rows` are the latest."""
         self.count = count
-        self._diagonal += max(loading, FLOOR * float(self._diagonal.max()))
-        if not kernels.cholesky(self.factor):
-            raise np.linalg.LinAlgError("the covariance is not positive definite")
-        probes = self._whitened[:, self._size :]
-        self.white[:] = self.constraint
-        probes[:] = rows[:: max(len(rows) // PROBES, 1)][:PROBES].T if len(rows) >= PROBES else 0
-        kernels.solve_lower(self.factor, self._whitened)
-        self.leverage = min(cdotc(probes.ravel("K"), probes.ravel("K")).real / PROBES, 0.9)
+        _load(self._diagonal, loading)
+        linalg.cholesky(self.factor)
+        self.white[:] = self._adjoint
+        linalg.whiten(self.white, self.factor)
+        self.leverage = 0.0
+        if len(rows) >= PROBES:
+            probes = np.conj(rows[:: len(rows) // PROBES][:PROBES], order="F")
+            self.leverage = min(energy(linalg.whiten(probes, self.factor).ravel("K")) / PROBES, 0.9)
         # Gamma spans the whole range from signal to floor, which needs double precision.
-        self._gamma_factor, failed = zpotrf(zherk(1, self.white, trans=2, lower=1), 1, 0, 1)
+        gamma, failed = zpotrf(zherk(1, self.white, lower=1), 1, 0, 1)
         if failed:
             raise np.linalg.LinAlgError("the constraints are not independent")
+        #: What a kernel needs to solve for a filter.
+        self.factors = self.factor, self.white, gamma, count, self.leverage
 
     def loaded(self, loading: float, rows: Array, constraint: Array | None = None) -> "Fit":
         """Return a fit to the same covariance with more loading, and perhaps another C."""
         other = Fit(self.constraint if constraint is None else constraint)
-        kernels.gram(self.factor.T, other.factor)
+        linalg.gram(np.ascontiguousarray(np.tril(self.factor).T), other.factor)
         other.factorise(self.count, loading, rows)
         return other
 
     def power(self, correlation: Array) -> float:
         """Return the energy that the sum of y conj(b) shows in the span of C, for one symbol."""
-        inside = cgemv(1, self._basis, correlation, trans=2)
-        return float(cdotc(inside, inside).real / self.count**2)
+        return energy(self._basis @ correlation) / self.count**2
 
     def solve(self, correlation: Array, identify: bool = True) -> Filter:
         """Return the filter for the sum of y conj(b). Without `identify`, `ours` is a guess."""
-        white = ctrsv(self.factor, correlation, lower=1)
-        projection = cgemv(1, self.white, white, trans=2)
-        channel = zpotrs(self._gamma_factor, projection, 1)[0].astype(np.complex64)
-        inside = cdotc(projection, channel).real / self.count
-        total = cdotc(white, white).real / self.count
-        kappa = min(inside / max(1 - total + inside, 1e-9), 1)
-        mixed = cgemv(1 - kappa, self.white, channel, kappa, white)
-        weights = ctrsv(self.factor, mixed, lower=1, trans=2, overwrite_x=1)
-        echo = kappa * self.leverage + (1 - kappa) * min(self._size / self.count, self.leverage)
-        # The echo is part of the gain. Taking out more would make a constellation from nothing.
-        echo = min(echo, kappa * total + (1 - kappa) * inside)
-        share = inside / (total + 1e-30)
+        return self.identified(solve_filter(*self.factors, correlation), correlation, identify)
+
+    def identified(self, solved: Any, correlation: Array, identify: bool = True) -> Filter:
+        """Add to what `solve_filter` returns whether it is the wanted user's."""
+        weights, channel, echo, share = solved
         ours = share > _WHITENED_SHARE or (identify and self._ours_despite_mismatch(correlation))
-        return Filter(weights, channel / self.count, echo, ours, share)
+        return Filter(weights, channel, echo, ours, share)
+
+    def channel(self, correlation: Array) -> Array:
+        """Return the channel of `solve` alone."""
+        return _project(*self.factors[:3], correlation)[2] / self.count
 
     def tolerant_share(self, correlation: Array, constraint: Array | None = None) -> float:
         """Return `Filter.share` with only what is stronger than the wanted user whitened.
@@ -134,6 +136,36 @@ class Fit:
         needed = _PLAIN_SHARE + (1 - _PLAIN_SHARE) * by_chance
         plain = self.power(correlation) * self.count**2
         return bool(
-            plain > needed * cdotc(correlation, correlation).real
+            plain > needed * energy(correlation)
             or self.tolerant_share(correlation) > _WHITENED_SHARE
         )
+
+
+@kernel("f4[:], f8")
+def _load(diagonal: Array, loading: float) -> None:
+    diagonal += np.float32(max(loading, FLOOR * float(diagonal.max())))
+
+
+@kernel(f"{MATRIX}, {MATRIX}, c16[::1, :], c8[::1]")
+def _project(factor: Array, white: Array, gamma: Array, correlation: Array) -> tuple[Array, ...]:
+    """Return L^-1 p, C^H R^-1 p and g. `gamma` is Gamma's factor."""
+    whitened = forward(factor, correlation)
+    projection = np.dot(white, whitened)
+    channel = backward(gamma, forward(gamma, projection.astype(np.complex128)))
+    return whitened, projection, channel.astype(np.complex64)
+
+
+@kernel(f"{FACTORS}, c8[::1]")
+def solve_filter(
+    factor: Array, white: Array, gamma: Array, count: float, leverage: float, correlation: Array
+) -> tuple[Array, Array, float, float]:
+    """Return the fields of a `Filter`, but for `ours`."""
+    whitened, projection, channel = _project(factor, white, gamma, correlation)
+    inside, total = float(np.vdot(projection, channel).real) / count, energy(whitened) / count
+    kappa = min(inside / max(1 - total + inside, 1e-9), 1.0)
+    allowed = np.conj(np.dot(np.conj(channel), white))
+    weights = backward(factor, np.float32(kappa) * whitened + np.float32(1 - kappa) * allowed)
+    echo = kappa * leverage + (1 - kappa) * min(len(white) / count, leverage)
+    # The echo is part of the gain. Taking out more would make a constellation from nothing.
+    echo = min(echo, kappa * total + (1 - kappa) * inside)
+    return weights, channel * np.float32(1 / count), echo, inside / (total + 1e-30)

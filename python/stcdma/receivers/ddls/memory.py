@@ -2,10 +2,11 @@
 
 import math
 
-from scipy.linalg.blas import cdotc
+import numpy as np
 
 from ... import qpsk
-from ...arrays import Array
+from ..._util.compiler import kernel
+from ...arrays import Array, energy
 from .decisions import apply, scatter
 
 #: Bounds on the memory, in symbols, beyond the two blocks being decided.
@@ -62,14 +63,19 @@ class Memory:
         )
         change = -max(self.surprise - _CHANCE, 0)
         if self._movement is not None:
-            movement = apply(self._movement, rows)
-            points = qpsk.decide(outputs)
-            errors = outputs - points * (cdotc(points, outputs).real / len(points))
-            spread = cdotc(movement, movement).real * cdotc(errors, errors).real / (2 * len(rows))
-            change += _STEP * cdotc(movement, errors).real / math.sqrt(spread + 1e-30)
+            change += _STEP * _trend(self._movement, rows, outputs)
         symbols = min(self.symbols, _HEADROOM * kept + 2 * len(rows)) * math.exp(change)
         self.symbols = min(max(symbols, _SHORTEST), _LONGEST)
 
     def shorten(self) -> None:
         """Keep little, as the past is of no use."""
         self.symbols = min(self.symbols, SHORT)
+
+
+@kernel("c8[::1], c8[:, ::1], c8[::1]")
+def _trend(movement: Array, rows: Array, outputs: Array) -> float:
+    """Return how far a step along `movement` would add to the errors, in standard deviations."""
+    change, points = apply(movement, rows), qpsk.nearest(outputs)
+    errors = outputs - points * np.float32(np.vdot(points, outputs).real / len(points))
+    spread = energy(change) * energy(errors) / (2 * len(rows))
+    return float(np.vdot(change, errors).real) / math.sqrt(spread + 1e-30)

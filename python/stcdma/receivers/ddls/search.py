@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.linalg.blas import ctrsm
 
-from ... import kernels
-from ...arrays import Array
+from ..._util import linalg
+from ...arrays import Array, energy
 from ...model import SignalModel
 from .decisions import Soft, apply, refine, soften
 from .fit import FLOOR, Filter, Fit, joint_constraint
@@ -53,8 +54,7 @@ def blind_loading(covariance: Array, count: int) -> float:
     size = max(min(len(covariance), 3 * count // 4), 1)
     corner = np.array(covariance[:size, :size], order="F")
     corner += np.eye(size, dtype=np.float32) * FLOOR * corner.diagonal().real.max()
-    if not kernels.cholesky(corner):
-        raise np.linalg.LinAlgError("the covariance is not positive definite")
+    linalg.cholesky(corner)
     variances = corner.diagonal().real ** 2 / (count - np.arange(size))
     return len(covariance) * float(np.sort(variances)[size // 5])
 
@@ -79,21 +79,23 @@ def solve(fit: Fit, rows: Array, starts: Sequence[Array] = (), blind: bool = Tru
 def blind_solution(model: SignalModel, observations: Array) -> Solution:
     """Solve a batch (symbols, rx_antennas, dimension) from nothing."""
     rows, fit = observations.reshape(len(observations), -1), Fit(joint_constraint(model))
-    fit.factorise(len(rows), blind_loading(kernels.gram(rows, fit.factor), len(rows)), rows)
+    covariance = linalg.gram(rows, fit.factor, model.half)
+    fit.factorise(len(rows), blind_loading(covariance, len(rows)), rows)
     return solve(fit, rows)
 
 
-def refit(earlier: Solution, observations: Array, soft: Soft) -> Solution:
+def refit(model: SignalModel, earlier: Solution, observations: Array, soft: Soft) -> Solution:
     """Solve a batch that has been sampled anew, starting from decisions on it."""
     rows, fit = observations.reshape(len(observations), -1), Fit(earlier.fit.constraint)
-    kernels.gram(rows, fit.factor)
+    linalg.gram(rows, fit.factor, model.half)
     noise = 1 / (soft.sinr * float(np.linalg.norm(earlier.unit_weights)) ** 2)
     fit.factorise(len(rows), _REFIT_LOADING * len(rows) * noise, rows)
-    return Solution(fit, *refine(fit, rows, 0, soft, _ROUNDS // 2)[:2])
+    return Solution(fit, *refine(fit, rows, np.zeros_like(rows[0]), soft, _ROUNDS // 2)[:2])
 
 
 def _best(fit: Fit, rows: Array, starts: Sequence[Array]) -> Solution:
-    refined = (refine(fit, rows, 0, soften(start, _FIRST_SINR), _ROUNDS) for start in starts)
+    past = np.zeros_like(rows[0])
+    refined = (refine(fit, rows, past, soften(start, _FIRST_SINR), _ROUNDS) for start in starts)
     return max((Solution(fit, *pair[:2]) for pair in refined), key=lambda found: found.merit)
 
 
@@ -102,7 +104,7 @@ def _channels(fit: Fit) -> tuple[Array, Array]:
 
     These are the paper's subspace estimates with p = 2, over all antennas at once.
     """
-    solved = kernels.solve_lower(fit.factor, fit.white.copy("F"), adjoint=True).astype(complex)
+    solved = ctrsm(1, fit.factor, fit.white.conj().T, lower=1, trans_a=2).astype(complex)
     plain = fit.constraint.conj().T @ fit.constraint
     values, channels = eigh(solved.conj().T @ solved, plain, check_finite=False)
     return values, solved @ channels[:, :_CANDIDATES]
@@ -125,7 +127,7 @@ def _robust_fits(fit: Fit, rows: Array) -> Iterator[Fit]:
     robust Capon beamforming, the x that makes it the mismatch allowed for is near the user's
     power, however strong the others are.
     """
-    loading, given = float(np.vdot(fit.factor, fit.factor).real), 0
+    loading, given = energy(np.tril(fit.factor).ravel()), 0
     lightest = float(fit.factor.diagonal().real.min()) ** 2
     while loading > lightest and given < _ROBUST_STARTS:
         loaded = fit.loaded(loading, rows)

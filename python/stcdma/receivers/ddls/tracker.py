@@ -5,10 +5,11 @@ from enum import Enum, auto
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import cdotc, cgemv
 
-from ... import kernels, qpsk
-from ...arrays import Array, joined
+from ... import qpsk
+from ..._util import linalg
+from ..._util.compiler import kernel
+from ...arrays import Array, energy, joined, squared
 from ...model import SignalModel
 from ..algorithm import Algorithm
 from .decisions import Drift, Soft, apply, correlate, refine, scatter, soften
@@ -74,7 +75,7 @@ class Ddls(Algorithm):
         self._memory = Memory()
         # Sums of y y^H and y conj(b) over the `_kept` symbols whose decisions are final, and the
         # sum of y y^H over the newest block.
-        self._covariance, self._newest = (kernels.matrix(dimension, dimension) for _ in range(2))
+        self._covariance, self._newest = (linalg.matrix(dimension, dimension) for _ in range(2))
         self._correlation: Array = np.zeros(dimension, np.complex64)
         self._kept = 0.0
         self._loading = 0.0
@@ -99,7 +100,7 @@ class Ddls(Algorithm):
             return self._finish(self._search(None), len(self._blocks[-2]))
         outputs = apply(self._filter.weights, new)
         if self.mode is Mode.PRIMED:
-            kernels.gram(new, self._newest)
+            self._gram(new, self._newest)
             self.held = soften(outputs, self.held.sinr)
             self._enter(Mode.LEARNING)
             return joined([])
@@ -121,7 +122,7 @@ class Ddls(Algorithm):
         rows, soft = observations.reshape(len(observations), -1), solution.soft
         self._fit, self._filter = solution.fit, solution.filter
         self.confident = solution.filter.ours
-        self._covariance = kernels.gram(rows, self._covariance) * np.float32(_SEED_WEIGHT)
+        self._covariance = self._gram(rows, self._covariance) * np.float32(_SEED_WEIGHT)
         self._correlation = correlate(rows, soft.decisions) * np.float32(_SEED_WEIGHT)
         self._kept, self._steps = _SEED_WEIGHT * len(rows), _LONG_SEARCH
         self._memory.restart(soft.symbols)
@@ -145,15 +146,18 @@ class Ddls(Algorithm):
         assert self._filter is not None
         rows, held, mean = self._blocks[-1], self.held, self._filter
         decisions = qpsk.decide(held.symbols) if self.mode is Mode.HOLDING else held.decisions
-        found = self._fit.solve(correlate(rows, decisions), identify=False)
+        found = self._fit.channel(correlate(rows, decisions))
         # Mismatch shrinks the part that the covariance has seen, but not the change from it.
         lacking = mean.channel * (1 / max(mean.share, 1e-9) - 1)
-        return found.channel * (self._fit.count / len(rows)) + lacking
+        return found * (self._fit.count / len(rows)) + lacking
 
     def _enter(self, mode: Mode) -> None:
         """Every change of mode is made here."""
         self._in_mode = self._in_mode + 1 if mode is self.mode else 1
         self.mode = mode
+
+    def _gram(self, rows: Array, out: Array) -> Array:
+        return linalg.gram(rows, out, self.model.half)
 
     def _follow_given_channel(self) -> bool:
         changed = self.given_channel is not self._given
@@ -176,12 +180,12 @@ class Ddls(Algorithm):
             return False
         # Scatter does not show a step in gain, which would take the output off the unit grid.
         expected = len(outputs) * self.held.gain**2 * (1 + 1 / self.held.sinr)
-        return bool(1 / _LEVEL_STEP < cdotc(outputs, outputs).real / expected < _LEVEL_STEP)
+        return bool(1 / _LEVEL_STEP < energy(outputs) / expected < _LEVEL_STEP)
 
     def _hold(self, outputs: Array) -> Array:
         ready = self.held
         if self.mode is not Mode.HOLDING:
-            self._covariance += self._newest
+            linalg.add(self._covariance, 1, self._newest, self._covariance)
             self._retire(ready.decisions)
         self._enter(Mode.HOLDING)
         scale = (1 - self._fit.leverage) / ready.gain
@@ -199,14 +203,14 @@ class Ddls(Algorithm):
         fit, memory, held = self._fit, self._memory, self.held
         current, new = self._blocks[-2], self._blocks[-1]
         if self.mode is Mode.HOLDING:
-            kernels.gram(current, self._newest)
+            self._gram(current, self._newest)
             held = soften(held.symbols, held.sinr, 1)
+        keep = 1.0
         if memory.symbols < self._kept:
             keep, self._kept = memory.symbols / self._kept, memory.symbols
-            self._covariance *= keep
             self._correlation *= keep
-        self._covariance += self._newest
-        np.add(self._covariance, kernels.gram(new, self._newest), out=fit.factor)
+        linalg.add(self._covariance, keep, self._newest, self._covariance)
+        linalg.add(self._covariance, 1, self._gram(new, self._newest), fit.factor)
         rows = np.concatenate([current, new])
         fit.factorise(self._kept + len(rows), self._loading, rows)
 
@@ -237,10 +241,10 @@ class Ddls(Algorithm):
         blocks = list(self._blocks)[-(_LONG_SEARCH if long else _SHORT_SEARCH) :]
         rows = np.concatenate(blocks)
         older = len(rows) - len(blocks[-1])
-        fit, covariance = Fit(self._fit.constraint), kernels.matrix(*self._newest.shape)
+        fit, covariance = Fit(self._fit.constraint), linalg.matrix(*self._newest.shape)
         if tracked is None:
-            kernels.gram(blocks[-1], self._newest)
-        np.add(kernels.gram(rows[:older], covariance), self._newest, out=fit.factor)
+            self._gram(blocks[-1], self._newest)
+        linalg.add(self._gram(rows[:older], covariance), 1, self._newest, fit.factor)
         loading = self._loading if self.confident else blind_loading(fit.factor, len(rows))
         fit.factorise(len(rows), loading, rows)
         starts = [apply(self._filter.weights, rows)] if self._filter and self.confident else []
@@ -269,9 +273,7 @@ class Ddls(Algorithm):
         self._memory.fitted(unit, soft.symbols, ready / fit.count)
         # Loading is a prior that the filter lies near the matched filter. Its evidence is greatest
         # at: free parameters x error variance / squared distance from the matched filter.
-        signature, size = cgemv(1, fit.constraint, channel), cdotc(unit, unit).real
-        along = abs(cdotc(unit, signature)) ** 2 / (cdotc(signature, signature).real + 1e-30)
-        departure = max(size - along, _LEAST_DEPARTURE * size, 1e-30)
+        departure = _departure(unit, fit.constraint, channel)
         self._loading = fit.leverage * fit.count / (soft.sinr * departure)
         rows = channel.reshape(self.model.rx_antennas, -1)
         self.channel = rows if self._given is None else rows * self._given
@@ -279,8 +281,16 @@ class Ddls(Algorithm):
         return soft.symbols[:ready]
 
 
+@kernel(f"c8[::1], {linalg.MATRIX}, c8[::1]")
+def _departure(weights: Array, constraint: Array, channel: Array) -> float:
+    """Return a filter's squared distance from the line of the matched filter."""
+    signature, size = np.dot(constraint, channel), energy(weights)
+    along = float(squared(np.vdot(weights, signature))) / (energy(signature) + 1e-30)
+    return max(size - along, _LEAST_DEPARTURE * size, 1e-30)
+
+
 def _quarter_turn(decisions: Array, reference: Array) -> Array:
     """Return the j^q that brings decisions closest to others, trusting the earlier half most."""
     half = len(decisions) // 2
-    match = 4 * cdotc(decisions[:half], reference[:half]) + cdotc(decisions, reference)
+    match = 4 * np.vdot(decisions[:half], reference[:half]) + np.vdot(decisions, reference)
     return qpsk.TURNS[round(np.angle(match) / (np.pi / 2)) % 4]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
-from .arrays import Array
+from ..arrays import Array
 
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)
@@ -50,31 +50,20 @@ def _address(matrix: Array, rows: int, columns: int) -> int:
     return matrix.ctypes.data
 
 
-def matrix(rows: int, columns: int) -> Array:
-    """Return a matrix of zeros that these kernels accept."""
-    return np.zeros((rows, columns), np.complex64, order="F")
-
-
-def gram(rows: Array, out: Array) -> Array:
-    """Set `out` to the sum of y y^H over the rows y of a C-ordered array, and return it."""
-    count, size = rows.shape
-    n, source, target = _size(size), _address(rows.T, size, count), _address(out, size, size)
+def gram(columns: Array, out: Array) -> None:
+    """Set `out` to `columns` times its adjoint."""
+    size, count = columns.shape
+    n, source, target = _size(size), _address(columns, size, count), _address(out, size, size)
     _herk(b"L", b"N", n, _size(count), _ONE, source, n, _ZERO, target, n)
-    return out
 
 
-def cholesky(square: Array) -> bool:
-    """Replace a matrix by its factor L, and tell whether it was positive definite."""
-    size, failed = len(square), _Integer()
-    _potrf(b"L", _size(size), _address(square, size, size), _size(size), ctypes.byref(failed))
+def eliminate(rows: Array, factor: Array, factoring: bool) -> bool:
+    """Replace `rows` by `rows` L^-H, or if `factoring`, `factor` by L. Tell whether that worked."""
+    count, size = rows.shape
+    m, n, failed = _size(count), _size(size), _Integer()
+    source, target = _address(factor, size, size), _address(rows, count, size)
+    if factoring:
+        _potrf(b"L", n, source, n, ctypes.byref(failed))
+    else:
+        _trsm(b"R", b"L", b"C", b"N", m, n, _ONE, source, n, target, m)
     return not failed.value
-
-
-def solve_lower(factor: Array, right: Array, adjoint: bool = False) -> Array:
-    """Replace `right` by L^-1 `right`, or by L^-H `right`, and return it."""
-    size, columns = right.shape
-    n, source, target = _size(size), _address(factor, size, size), _address(right, size, columns)
-    _trsm(
-        b"L", b"L", b"C" if adjoint else b"N", b"N", n, _size(columns), _ONE, source, n, target, n
-    )
-    return right

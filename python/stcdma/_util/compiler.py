@@ -1,0 +1,182 @@
+"""Kernels: small functions that Numba compiles if it is installed, and that run without it too.
+
+Most are written once, in the part of NumPy that Numba understands. Those that only move or
+multiply numbers are loops, with a `plain` twin that asks NumPy or BLAS for the same thing.
+Setting STCDMA_KERNELS=numpy keeps Numba out.
+"""
+
+import ctypes
+import hashlib
+import importlib
+import logging
+import mmap
+import os
+import re
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, cached_property, update_wrapper
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+#: Debian's Numba 0.56 does not vectorise, and is slower than NumPy.
+_OLDEST_NUMBA = 0, 57
+#: Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_lock = threading.RLock()
+KERNELS: list["Kernel"] = []
+
+
+@cache
+def find_numba() -> ModuleType | str:
+    """Return Numba, or the reason for running without it."""
+    if os.environ.get("STCDMA_KERNELS", "").lower() == "numpy":
+        return "STCDMA_KERNELS=numpy is set"
+    try:
+        numba = importlib.import_module("numba")
+    except Exception as error:  # It refuses a NumPy that it does not know.
+        missing = isinstance(error, ModuleNotFoundError) and error.name == "numba"
+        return "Numba is not installed" if missing else f"Numba does not import ({error})"
+    if numba.version_info.short < _OLDEST_NUMBA:
+        return f"Numba {numba.__version__} is too old"
+    return "NUMBA_DISABLE_JIT is set" if numba.config.DISABLE_JIT else numba
+
+
+def describe() -> str:
+    """Say which of the two paths is in use."""
+    numba = find_numba()
+    if isinstance(numba, str):
+        return f"plain NumPy, as {numba}"
+    return f"compiled by Numba {numba.__version__}"
+
+
+class Kernel:
+    """A function that is compiled for its `signatures` only, or read from Numba's disk cache.
+
+    With no signature it is a helper: compiled into the kernels that call it, and plain elsewhere.
+    """
+
+    def __init__(
+        self, source: Callable[..., Any], signatures: tuple[str, ...], plain: Callable[..., Any]
+    ) -> None:
+        update_wrapper(self, source)
+        self.source, self.signatures, self.plain = source, signatures, plain
+        self.run: Callable[..., Any] = self._first_call if signatures else plain
+        KERNELS.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.run(*arguments)
+
+    @property
+    def loaded(self) -> bool:
+        return self.run != self._first_call
+
+    def load(self) -> None:
+        """Make the next call quick."""
+        if not self.loaded:
+            with _lock:
+                self.run = self.plain if isinstance(find_numba(), str) else self.dispatcher
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        """Numba's object for this kernel."""
+        numba = cast(Any, find_numba())
+        # Numba names a cache file after the function, and watches only that function's own file.
+        self.source.__qualname__ += "_" + _digest(self.source)
+        if not self.signatures:
+            return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(self.source)
+        dispatcher = numba.njit(nogil=True, **_OPTIONS)(self.source)
+        with suppress(RuntimeError):  # There may be no folder that it can write to.
+            dispatcher.enable_caching()
+        for signature in self.signatures:
+            with numba.core.event.install_listener("numba:compile", _notice(numba)):
+                dispatcher.compile(f"({signature},)")
+        dispatcher.disable_compile()
+        return dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba asks this of the globals that a kernel uses."""
+        return cast(Any, find_numba()).typeof(self.dispatcher)
+
+    def _first_call(self, *arguments: Any) -> Any:
+        self.load()
+        return self.run(*arguments)
+
+
+def kernel(
+    *signatures: str, plain: Callable[..., Any] | None = None
+) -> Callable[[Function], Function]:
+    """Make a function a `Kernel`. A signature lists the arguments' types, as Numba writes them."""
+    return lambda source: cast(Function, Kernel(source, signatures, plain or source))
+
+
+def load_kernels(*kernels: Any) -> None:
+    """Load these kernels, or all, so that none compiles in the middle of a stream."""
+    waiting = [each for each in kernels or KERNELS if not each.loaded]
+    for each in waiting:
+        each.load()
+        if each in (waiting[0], waiting[-1]):  # The first starts LLVM, which touches most of it.
+            _release_llvm()
+
+
+@contextmanager
+def plain_kernels() -> Iterator[None]:
+    """Run on NumPy alone for a while, to compare the two paths."""
+    before = [each.run for each in KERNELS]
+    for each in KERNELS:
+        each.run = each.plain
+    try:
+        yield
+    finally:
+        for each, run in zip(KERNELS, before, strict=False):
+            each.run = run
+
+
+def _release_llvm() -> None:
+    """On Linux, give back the 65 MB of LLVM's own code that loading has brought into memory.
+
+    These are unchanged pages of a file, which come back by themselves if they are needed again.
+    """
+    if "llvmlite" in sys.modules and (maps := Path("/proc/self/smaps")).exists():
+        pattern = r"^(\w+)-(\w+) r-.p .*libllvmlite.*\n(?:[A-Z].*\n)*?Anonymous: +(\d+)"
+        for first, end, changed in re.findall(pattern, maps.read_text(errors="replace"), re.MULTILINE):
+            start, size = ctypes.c_void_p(int(first, 16)), int(end, 16) - int(first, 16)
+            if changed == "0":
+                ctypes.CDLL(None).madvise(start, ctypes.c_size_t(size), mmap.MADV_DONTNEED)
+
+
+def _digest(function: Callable[..., Any]) -> str:
+    """Return a digest of the files of all the kernels that a function calls, at any depth."""
+    found, names = {function.__module__: function}, set(function.__code__.co_names)
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    while callees := [k.source for k in KERNELS if k.source.__name__ in names]:
+        names = {name for callee in callees for name in callee.__code__.co_names}
+        found |= {callee.__module__: callee for callee in callees}
+    for module in sorted(found):
+        digest.update(Path(str(sys.modules[module].__file__)).read_bytes())
+    return digest.hexdigest()[:8]
+
+
+@cache
+def _notice(numba: Any) -> Any:
+    """Return a listener that explains the wait, the first time that something is not cached."""
+
+    class Notice(numba.core.event.Listener):
+        given = False
+
+        def on_start(self, event: Any) -> None:
+            if not self.given:
+                self.given = True
+                text = "gr-stcdma is compiling its kernels, which takes up to a minute, once."
+                logging.getLogger("stcdma").warning(text)
+
+        def on_end(self, event: Any) -> None:
+            pass
+
+    return Notice()
