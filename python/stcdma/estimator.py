@@ -5,16 +5,18 @@ of Gamma = C^H R^-p C with the smallest eigenvalue. With one transmit antenna th
 of Doukopoulos and Moustakides.
 """
 
+import statistics
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import cholesky
-from scipy.linalg.blas import zherk
 from scipy.linalg.lapack import zpotrs
 
 from . import checks
+from ._util import linalg
 from ._util.compiler import load_kernels
 from .arrays import Array
 from .frontend import FrontEnd
@@ -25,8 +27,11 @@ from .threads import single_threaded_blas
 #: The covariance starts as this many observations of white noise at the input's power.
 INITIAL_LOADING = 2.0
 #: White noise that is always assumed, relative to the input's power. It keeps the covariance
-#: invertible when the input has no noise.
-NOISE_FLOOR = 1e-6
+#: invertible when the input has no noise, and outweighs the rounding of a block's sum.
+NOISE_FLOOR = 4e-6
+#: The level is measured again when the observations since then have this share of the weight, or
+#: are this many.
+_STALE_SHARE, _STALE_COUNT = 0.25, 480
 #: Least ratio of Gamma's median eigenvalue to its smallest that shows the wanted user.
 _STANDS_OUT = 3.0
 
@@ -67,6 +72,8 @@ class SubspaceChannel:
         self.loading = 0.0
         self._steps = self._updates = self._tracked = 0
         self._values: Array | None = None
+        self._unmeasured = 0.0
+        self._newest = linalg.matrix(model.dimension, model.dimension)
         self._subspace = SignalSubspace(self._constraint)
         #: g, of unit norm. Its first phases are irregular, so no simple channel is orthogonal.
         size = model.constraint.shape[1]
@@ -75,12 +82,17 @@ class SubspaceChannel:
     def update(self, observations: Array, decay: float) -> None:
         """Take in observations (n, dimension), each weighing `decay` times the next."""
         weights = decay ** np.arange(len(observations) - 1, -1, -1)
-        rows = observations * np.sqrt(weights)[:, None]
+        parts = np.ascontiguousarray(observations, np.complex64).view(np.float32)
+        rows = (parts * np.sqrt(weights, dtype=np.float32)[:, None]).view(np.complex64)
         self._steps, keep = len(rows), decay ** len(rows)
-        self._sum = zherk(1, rows.T, keep, self._sum, lower=1, overwrite_c=1)
+        self._sum *= keep
+        self._sum += linalg.gram(rows, self._newest)
         self._weight = keep * self._weight + weights.sum()
         self._squares = keep**2 * self._squares + weights.dot(weights)
-        self.load(self.loading)
+        self._unmeasured += len(rows)
+        if self._unmeasured >= min(_STALE_SHARE * self._weight, _STALE_COUNT):
+            self._values = None
+        self._changed()
 
     @property
     def count(self) -> float:
@@ -89,11 +101,19 @@ class SubspaceChannel:
 
     def load(self, loading: float) -> None:
         """Set `loading`."""
-        self._updates, self._values, self.loading = self._updates + 1, None, loading
+        self._values, self.loading = None, loading
+        self._changed()
+
+    def _changed(self) -> None:
+        self._updates += 1
+        vars(self).pop("_factor", None)
+
+    @cached_property
+    def _factor(self) -> Array:
         loaded = self._sum.copy("F")
         diagonal = loaded.ravel("K")[:: len(loaded) + 1]
-        diagonal += NOISE_FLOOR * (diagonal.real.max() or 1) + loading * self._weight
-        self._factor = cholesky(loaded, lower=True, overwrite_a=True, check_finite=False)
+        diagonal += NOISE_FLOOR * (diagonal.real.max() or 1) + self.loading * self._weight
+        return cholesky(loaded, lower=True, overwrite_a=True, check_finite=False)
 
     def covariance(self) -> Array:
         """Return R, with its loading."""
@@ -123,7 +143,7 @@ class SubspaceChannel:
     def stands_out(self) -> bool:
         """Tell whether one channel fits the codes far better than the rest, as a user's does."""
         values = self._spectrum()
-        return len(values) == 1 or bool(np.median(values[1:]) > _STANDS_OUT * values[0])
+        return len(values) == 1 or bool(statistics.median(values[1:]) > _STANDS_OUT * values[0])
 
     def subspace(self) -> SignalSubspace:
         """Return R's signal subspace, brought up to date."""
@@ -145,7 +165,7 @@ class SubspaceChannel:
 
     def _spectrum(self) -> Array:
         if self._values is None:
-            self._values = np.linalg.eigvalsh(self.gamma(1, False))
+            self._values, self._unmeasured = np.linalg.eigvalsh(self.gamma(1, False)), 0
         return self._values
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._util.compiler import kernel
 from .arrays import Array, energy
 
 #: A block's power may stray this far from the recent mean. Fades and users joining stay inside.
@@ -28,6 +29,22 @@ class Levelled(NamedTuple):
     silent: bool
 
 
+@kernel("c8[:, ::1], f8", "c16[:, ::1], f8")
+def _scaled(samples: Array, scale: float) -> tuple[Array, float]:
+    """Return the samples times `scale` as complex64, and their mean power."""
+    parts = samples.ravel().view(samples.real.dtype)
+    scaled = _to_single(parts, scale)
+    return scaled.view(np.complex64).reshape(samples.shape), 2 * energy(scaled) / len(scaled)
+
+
+@kernel(plain=lambda parts, scale: (parts * scale).astype(np.float32, copy=False))
+def _to_single(parts: Array, scale: float) -> Array:
+    result = np.empty(len(parts), np.float32)
+    for n in range(len(parts)):
+        result[n] = parts[n] * scale
+    return result
+
+
 class LevelGuard:
     """Scale blocks to a power near 1, blank what is not finite, and report jumps in level.
 
@@ -43,9 +60,7 @@ class LevelGuard:
 
         Bad samples overflow on their way, so call it with NumPy's warnings off.
         """
-        parts = np.ascontiguousarray(samples).view(samples.real.dtype)
-        scaled = (parts * self._scale).astype(np.float32, copy=False).view(np.complex64)
-        power = energy(scaled) / scaled.size
+        scaled, power = _scaled(np.ascontiguousarray(samples), self._scale)
         if not self._power / _JUMP < power < self._power * _SUSPECT:
             return self._inspect(samples)
         return self._accept(scaled, power)

@@ -52,14 +52,16 @@ class SignalModel:
             *(convolution_matrix(code, self.paths) for code in self.codes)
         )
 
-    def observe(self, chips: Array, phases: Array | None = None) -> Array:
+    def observe(self, chips: Array, phases: Array | None = None, out: Array | None = None) -> Array:
         """Turn chips (rx_antennas, n N + paths - 1) into observations (n, rx_antennas, dimension).
 
         The chips must be contiguous and start a pair, and n must count whole pairs. `phases`, one
-        for each two symbols and in radians, are taken out of the carrier.
+        for each two symbols and in radians, are taken out of the carrier. `out` is an earlier
+        result for these chips, to be written over.
         """
         count = (chips.shape[1] - self.paths + 1) // self.length
-        stacked = np.empty((count, len(chips), self.tx_antennas, self.window), chips.dtype)
+        shape = count, len(chips), self.tx_antennas, self.window
+        stacked = np.empty(shape, chips.dtype) if out is None else out.reshape(shape)
         if count % self.tx_antennas or (phases is not None and 2 * len(phases) != count):
             raise ValueError(f"chips must hold whole pairs, one for each phase, got {count} symbols")
         compiled = chips.dtype == np.complex64 and chips.flags.c_contiguous and chips.flags.writeable
@@ -70,7 +72,7 @@ class SignalModel:
 
     def taps(self, stacked: Array) -> Array:
         """Turn g into taps (rx_antennas, tx_antennas, paths) of mean energy 1 an antenna."""
-        taps = np.array(stacked, np.complex128).reshape(-1, self.tx_antennas, self.paths)
+        taps = np.array(stacked, np.complex128, order="C").reshape(-1, self.tx_antennas, self.paths)
         taps.imag[:, 1:] *= -1
         return taps * (len(taps) / (energy(taps) or 1)) ** 0.5
 

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
+from ._util.compiler import load_kernels
+from ._util.fir import add_filtered
 from .arrays import Array, as_streams
 from .limits import MAX_CODE_LENGTH, MAX_SAMPLES_PER_CHIP, MAX_USERS, MIN_CODE_LENGTH
 
@@ -69,6 +71,9 @@ class PulseShaper:
         self.taps = self.pulse.transmit_taps(length, users, backoff_db).astype(np.float32)
         #: The chips' gain once matched-filtered. Scale noise by it to keep an Eb/N0.
         self.gain = float(np.linalg.norm(self.taps))
+        step = self.pulse.samples_per_chip
+        self._phases = np.pad(self.taps, (0, step - 1)).reshape(-1, step)[::-1].T.copy()
+        load_kernels(add_filtered)
         self.reset()
 
     def reset(self) -> None:
@@ -83,6 +88,11 @@ class PulseShaper:
         self._history = line[:, count:]
         phases = np.zeros((step, self.antennas, count), np.complex64)
         with np.errstate(invalid="ignore", over="ignore"):
-            for index, tap in enumerate(self.taps):
-                phases[index % step] += tap * line[:, 2 * REACH - index // step :][:, :count]
-        return phases.transpose(1, 2, 0).reshape(self.antennas, count * step)
+            for taps, rows in zip(self._phases, phases, strict=True):
+                for row, total in zip(line, rows, strict=True):
+                    if count:
+                        add_filtered(row, taps, total)
+        samples = np.empty((self.antennas, count * step), np.complex64)
+        for phase, rows in enumerate(phases):
+            samples[:, phase::step] = rows
+        return samples

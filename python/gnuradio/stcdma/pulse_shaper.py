@@ -1,14 +1,17 @@
 """The Pulse Shaper block."""
 
-from gnuradio import filter
-
 from stcdma import PulseShaper
+from stcdma.arrays import Array
 
-from .hier_block import HierBlock
+from .stream_block import StreamBlock, Tag
 
 
-class pulse_shaper(HierBlock):
-    """Chips in and samples out, one port a transmit antenna. See `stcdma.PulseShaper`."""
+class pulse_shaper(StreamBlock):
+    """Chips in and samples out, one port a transmit antenna. See `stcdma.PulseShaper`.
+
+    All ports are written together. gr-soapy's sink needs that: it counts the items on its first
+    port only, and would send stale ones from a port that lagged.
+    """
 
     def __init__(
         self,
@@ -20,7 +23,12 @@ class pulse_shaper(HierBlock):
         backoff_db: float = 1,
     ) -> None:
         shaper = PulseShaper(antennas, samples_per_chip, rolloff, length, users, backoff_db)
-        super().__init__("pulse_shaper", shaper.antennas, shaper.antennas)
-        for port in range(shaper.antennas):
-            fir = filter.interp_fir_filter_ccf(shaper.pulse.samples_per_chip, shaper.taps.tolist())
-            self.connect((self, port), fir, (self, port))
+        ports, rate = shaper.antennas, (shaper.pulse.samples_per_chip, 1)
+        super().__init__("pulse_shaper", ports, ports, rate, tags_by_port=True)
+        self._shaper = shaper
+
+    def reset(self) -> None:
+        self._shaper.reset()
+
+    def transform(self, samples: Array, tags: list[Tag]) -> Array:
+        return self._shaper.process(samples)

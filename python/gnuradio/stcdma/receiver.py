@@ -53,6 +53,9 @@ class _Link(SyncBlock):
         with self.mutex:
             return packet_counts(self.link.deframer)
 
+    def breaks(self) -> int:
+        return super().breaks() + self.link.deframer.bad
+
     def output_position(self, position: int) -> int:
         chips = self._sync.chips_given + self._sync.chips_until(position - self._samples)
         return chips // self._sync.model.length

@@ -19,10 +19,12 @@ from .lifetime import anchor, stop_flowgraphs
 #: gr.WORK_DONE, which GNU Radio 3.10 cannot convert when Python returns it.
 _WORK_DONE = -1
 #: Most input items taken in one call. It bounds how long a setter or stop() must wait.
-_LARGEST_CALL = 1 << 15
+_LARGEST_CALL = 1 << 16
 #: Output buffer for chips or samples. With GNU Radio's 8192 a chain of Python blocks spends two
 #: thirds of its time changing threads. This is 33 ms at 1 Mchip/s.
 _CHIP_BUFFER = 1 << 15
+#: A backlog counts as full from this share of its size.
+_FULL = 0.9
 
 
 class Tag(NamedTuple):
@@ -40,6 +42,10 @@ class StreamBlock(gr.basic_block):
     `rate` is (outputs, inputs) and places the tags: input item n is output item
     n * outputs // inputs. With `drain`, `finish` is called at the end of a finite stream.
     Setters must hold `self.mutex`.
+
+    `backlog`, with `drain`, is how many input items may wait while the block is busy. If they fill
+    it, all are worked off before any more are let in. A file just waits. A radio loses one long
+    stretch and then gives one unbroken, where it would otherwise lose a little everywhere.
     """
 
     def __init__(
@@ -52,6 +58,7 @@ class StreamBlock(gr.basic_block):
         drain: bool = False,
         tags_by_port: bool = False,
         chips_out: bool = True,
+        backlog: int = 0,
     ) -> None:
         """Ports are a count of complex ones, or a signature. `chips_out` says they are fast."""
         ends = ([np.complex64] * n if isinstance(n, int) else n for n in (inputs, outputs))
@@ -62,6 +69,9 @@ class StreamBlock(gr.basic_block):
         self._rate, self._tags_by_port = rate, tags_by_port
         self._pending: Array = np.zeros((0, 0))
         self._taken = self._given = 0
+        self._backlog = backlog
+        #: Input items that are done with and not yet consumed, and those of a backlog still to do.
+        self._done = self._to_clear = 0
         self._finished = False
         self._scratch = Scratch()
         self._running = ExitStack()
@@ -89,6 +99,9 @@ class StreamBlock(gr.basic_block):
 
     def reset(self) -> None:
         """Begin a new stream, as the flowgraph has been started again."""
+
+    def backlog_cleared(self) -> None:
+        """Take note that a full backlog ends here. A radio will have lost samples soon after."""
 
     def output_position(self, position: int) -> int | None:
         """Tell where an input tag goes, both counted from the stream's start. None drops it."""
@@ -118,6 +131,7 @@ class StreamBlock(gr.basic_block):
             with self.mutex:
                 self.reset()
                 self._pending, self._taken, self._given = np.zeros((0, 0)), 0, 0
+        self._done = self._to_clear = 0
         self._finished = False
         self._running.enter_context(single_threaded_blas)
         return True
@@ -153,30 +167,40 @@ class StreamBlock(gr.basic_block):
         if not input_items:
             return self.generate(space)
         fits = max(space * self._rate[1] // self._rate[0], 1)
-        count = min(*map(len, input_items), fits, _LARGEST_CALL)
+        waiting, first = min(map(len, input_items)), self._done
+        if self._backlog and not self._to_clear and waiting >= _FULL * self._backlog:
+            self._to_clear = waiting
+        count = min(self._to_clear or waiting, fits, _LARGEST_CALL)
         if not count:
             if not self._input_ended():
                 return self._pending
             self._finished = True
             return self.finish()
         tags = self._read_tags(len(input_items), count)
-        samples = input_items[0][None, :count]
+        samples = input_items[0][None, first : first + count]
         if len(input_items) > 1:
             samples = self._scratch("input", len(input_items), count)
             for row, items in zip(samples, input_items, strict=True):
-                row[:] = items[:count]
+                row[:] = items[first : first + count]
         output = self.transform(samples, tags)
         if tags:
             self._forward(tags)
         self._taken += count
-        self.consume_each(count)
+        self._done += count
+        if self._to_clear:
+            self._to_clear -= count
+            if self._to_clear:
+                return output
+            self.backlog_cleared()
+        self.consume_each(self._done)
+        self._done = 0
         return output
 
     def _read_tags(self, ports: int, count: int) -> list[Tag]:
         tags = [
-            Tag(tag.offset - self.nitems_read(port), port, str(tag.key), tag)
+            Tag(tag.offset - self.nitems_read(port) - self._done, port, str(tag.key), tag)
             for port in range(ports)
-            for tag in self.get_tags_in_window(port, 0, count)
+            for tag in self.get_tags_in_window(port, self._done, self._done + count)
         ]
         return sorted(tags, key=lambda tag: tag.position)
 
@@ -207,7 +231,7 @@ class StreamBlock(gr.basic_block):
             name, gr.io_signature(inputs, inputs, size), gr.io_signature(outputs, outputs, size)
         )
         for port, feeder in enumerate(self._feeders):
-            feeder.set_min_output_buffer(0, 2 * _LARGEST_CALL)
+            feeder.set_min_output_buffer(0, max(self._backlog, 2 * _LARGEST_CALL))
             shell.connect((shell, port), feeder, (self.gateway, port))
         for port in range(outputs):
             shell.connect((self.gateway, port), (shell, port))

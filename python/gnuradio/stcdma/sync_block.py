@@ -2,14 +2,16 @@
 
 import dataclasses
 import math
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pmt
 
 from stcdma import Synchroniser, checks
+from stcdma._util.compiler import describe
 from stcdma.arrays import Array
-from stcdma.sync import Diagnosis, Timestamps
+from stcdma.sync import Diagnosis, Pace, Timestamps
 
 from .messages import RATE_TAG, TIME_TAG, Every, bytes_pdu, named
 from .stream_block import StreamBlock, Tag
@@ -17,6 +19,9 @@ from .stream_block import StreamBlock, Tag
 SYNC_PORTS = ["lock", "carrier", "clock", "diagnosis"]
 #: Without lock, an unchanged diagnosis is sent again after this many chips.
 _REMINDER_CHIPS = 5_000_000
+#: Symbols that may wait during a search: half a second at 1 Mchip/s and N = 32, where a search
+#: takes a tenth of that. The limit, in samples, keeps long codes from taking all the memory.
+_BACKLOG_SYMBOLS, _LARGEST_BACKLOG = 1 << 14, 1 << 22
 
 
 class SyncBlock(StreamBlock):
@@ -35,6 +40,7 @@ class SyncBlock(StreamBlock):
         step = sync.pulse.samples_per_chip
         period = checks.whole("report_every", report_every, 0) * sync.model.length * step
         sample_rate = checks.real("sample_rate", sample_rate, 0, 1e12)
+        backlog = min(_BACKLOG_SYMBOLS * sync.model.length * step, _LARGEST_BACKLOG)
         super().__init__(
             name,
             sync.model.rx_antennas,
@@ -43,7 +49,10 @@ class SyncBlock(StreamBlock):
             message_outputs=[*SYNC_PORTS, *message_outputs],
             drain=True,
             chips_out=chips == 1,
+            backlog=backlog,
         )
+        #: Knows whether the block keeps up, and how many samples a second it can take.
+        self.pace = Pace(backlog)
         self._sync, self._sample_rate = sync, sample_rate
         self._report, self._reminder = Every(period), Every(_REMINDER_CHIPS * step)
         self._published: bool | None = None
@@ -74,13 +83,26 @@ class SyncBlock(StreamBlock):
 
     def through(self, stream: Any, samples: Array, tags: list[Tag]) -> Iterator[Any]:
         """Pass samples to `stream`'s `process`, and what their time stamps say to its `skip`."""
-        start = 0
+        start, began = 0, time.perf_counter()
         for tag in sorted(tags, key=lambda tag: (tag.position, tag.name != RATE_TAG)):
             if lost := self._lost_before(tag):
                 yield stream.process(samples[:, start : tag.position])
                 yield stream.flush() if lost == math.inf else stream.skip(lost)
                 start = tag.position
         yield stream.process(samples[:, start:])
+        self.pace.worked(samples.shape[1], time.perf_counter() - began, self.breaks())
+
+    def breaks(self) -> int:
+        """Return a count of the signs that samples were lost."""
+        return self._sync.breaks
+
+    def backlog_cleared(self) -> None:
+        if self.pace.overran(self._sample_rate):
+            chips = self.pace.samples_per_second / self._sync.pulse.samples_per_chip
+            self.warn(
+                f"this machine is too slow for the stream: it receives {chips / 1e6:.2f} Mchip/s at "
+                f"most, and a radio loses the rest. Lower the chip rate (kernels: {describe()})"
+            )
 
     def report(self, samples: int) -> bool:
         """Publish what is due after so many more samples. Tell whether a period has ended."""
@@ -112,8 +134,8 @@ class SyncBlock(StreamBlock):
         self._stamp_port = tag.port if self._stamp_port is None else self._stamp_port
         if tag.port != self._stamp_port:
             return 0
-        time = _time(value)
-        return math.inf if time is None else self._stamps.lost(self._taken + tag.position, *time)
+        stamp = _time(value)
+        return math.inf if stamp is None else self._stamps.lost(self._taken + tag.position, *stamp)
 
 
 def _is_number(value: Any) -> bool:

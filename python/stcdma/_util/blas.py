@@ -50,8 +50,8 @@ def _address(matrix: Array, rows: int, columns: int) -> int:
     return matrix.ctypes.data
 
 
-def gram(columns: Array, out: Array) -> None:
-    """Set `out` to `columns` times its adjoint."""
+def gram(columns: Array, out: Array, half: int = 0) -> None:
+    """Set `out` to `columns` times its adjoint, making no use of its symmetry in halves."""
     size, count = columns.shape
     n, source, target = _size(size), _address(columns, size, count), _address(out, size, size)
     _herk(b"L", b"N", n, _size(count), _ONE, source, n, _ZERO, target, n)

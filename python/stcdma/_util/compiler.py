@@ -116,6 +116,11 @@ def kernel(
     return lambda source: cast(Function, Kernel(source, signatures, plain or source))
 
 
+def plain(function: Function) -> Function:
+    """Return a kernel as it runs without Numba."""
+    return cast(Function, cast(Kernel, function).plain)
+
+
 def load_kernels(*kernels: Any) -> None:
     """Load these kernels, or all, so that none compiles in the middle of a stream."""
     waiting = [each for each in kernels or KERNELS if not each.loaded]
@@ -154,8 +159,10 @@ def _release_llvm() -> None:
 def _digest(function: Callable[..., Any]) -> str:
     """Return a digest of the files of all the kernels that a function calls, at any depth."""
     found, names = {function.__module__: function}, set(function.__code__.co_names)
+    seen: set[str] = set()
     digest = hashlib.sha256(Path(__file__).read_bytes())
-    while callees := [k.source for k in KERNELS if k.source.__name__ in names]:
+    while callees := [k.source for k in KERNELS if k.source.__name__ in names - seen]:
+        seen |= names
         names = {name for callee in callees for name in callee.__code__.co_names}
         found |= {callee.__module__: callee for callee in callees}
     for module in sorted(found):

@@ -4,17 +4,19 @@ Matrices are complex64 in Fortran order. Of a Hermitian matrix, and of its Chole
 the lower triangle is read or written; the rest may hold anything finite.
 """
 
+from typing import Any
+
 import numpy as np
-from scipy.linalg import get_blas_funcs
+from scipy.linalg.blas import ctrsv
 
 from ..arrays import Array
 from . import blas, tiles
 from .compiler import kernel
 
 MATRIX = tiles.MATRIX
-#: Past this many rows a matrix leaves the processor's cache, and BLAS is faster than tiles.
-_LARGEST_TILED = 320
-_TRIANGULAR = {np.dtype(kind): get_blas_funcs("trsv", dtype=kind) for kind in "FD"}
+#: Past this many rows a matrix leaves the processor's cache, and BLAS is faster than tiles. A kernel
+#: that calls these routines always gets tiles, so for larger matrices run it `plain`.
+LARGEST_TILED = 512
 
 
 def matrix(rows: int, columns: int) -> Array:
@@ -28,34 +30,37 @@ def gram(rows: Array, out: Array, half: int = 0) -> Array:
     Give `half` if the rows are Alamouti pairs, [a; conj b] and [b; -conj a] for each antenna with
     a and b that long. Half of the sum then mirrors the rest.
     """
-    size = rows.shape[1]
-    if out.shape != (size, size) or (half and size % (2 * half)):
-        raise TypeError(f"rows of {size} in halves of {half} do not fit a matrix {out.shape}")
-    if tiles.ROWS <= size <= _LARGEST_TILED:
-        tiles.gram(rows.T, out, half)
-    else:
-        blas.gram(rows.T, out)
+    if half and rows.shape[1] % (2 * half):
+        raise TypeError(f"rows of {rows.shape[1]} do not split into halves of {half}")
+    outer_sum(rows.T, out, half)
     return out
 
 
 def cholesky(square: Array) -> None:
     """Replace a matrix by its factor L, or raise LinAlgError."""
-    _eliminate(square, square, True)
-
-
-def whiten(rows: Array, factor: Array) -> Array:
-    """Replace each row y^H by (L^-1 y)^H, and return them."""
-    _eliminate(rows, factor, False)
-    return rows
-
-
-def _eliminate(rows: Array, factor: Array, factoring: bool) -> None:
-    count, size = rows.shape
-    if factor.shape != (size, size):
-        raise TypeError(f"rows of {size} do not fit a factor {factor.shape}")
-    tiled = tiles.ROWS <= count and tiles.ROWS <= size <= _LARGEST_TILED
-    if not (tiles if tiled else blas).eliminate(rows, factor, factoring):
+    if not eliminate(square, square, True):
         raise np.linalg.LinAlgError("the covariance is not positive definite")
+
+
+def _routines(square: Array, size: int) -> Any:
+    if square.shape != (size, size):
+        raise TypeError(f"expected a matrix ({size}, {size}), got {square.shape}")
+    return tiles if size <= LARGEST_TILED else blas
+
+
+@kernel(plain=lambda columns, out, half: _routines(out, len(columns)).gram(columns, out, half))
+def outer_sum(columns: Array, out: Array, half: int) -> None:
+    """`gram` for the columns of a matrix."""
+    tiles.gram(columns, out, half)
+
+
+@kernel(plain=lambda rows, L, factoring: _routines(L, rows.shape[1]).eliminate(rows, L, factoring))
+def eliminate(rows: Array, factor: Array, factoring: bool) -> bool:
+    """Replace each row y^H by (L^-1 y)^H, and tell whether that worked.
+
+    If `factoring`, `rows` and `factor` are one Hermitian matrix, which becomes its own factor.
+    """
+    return tiles.eliminate(rows, factor, factoring)
 
 
 @kernel(
@@ -73,9 +78,9 @@ def add(first: Array, scale: float, second: Array, out: Array) -> None:
             target[i] = scale * a[i] + b[i]
 
 
-@kernel(plain=lambda factor, right: _TRIANGULAR[factor.dtype](factor, right, lower=1))
+@kernel(plain=lambda factor, right: ctrsv(factor, right, lower=1))
 def forward(factor: Array, right: Array) -> Array:
-    """Return L^-1 times a vector, in either precision."""
+    """Return L^-1 times a vector."""
     solved = right.copy()
     for j in range(len(solved)):
         value, column, rest = solved[j] / factor[j, j].real, factor[j + 1 :, j], solved[j + 1 :]
@@ -86,10 +91,10 @@ def forward(factor: Array, right: Array) -> Array:
 
 
 @kernel(
-    plain=lambda factor, right: _TRIANGULAR[factor.dtype](factor, right, lower=1, trans=2)
+    plain=lambda factor, right: ctrsv(factor, right, lower=1, trans=2)
 )
 def backward(factor: Array, right: Array) -> Array:
-    """Return L^-H times a vector, in either precision."""
+    """Return L^-H times a vector."""
     solved = right.copy()
     for j in range(len(solved) - 1, -1, -1):
         value, column, rest = solved[j], factor[j + 1 :, j], solved[j + 1 :]

@@ -1,7 +1,7 @@
 """Products and factors of small complex matrices, as loops around one tile held in registers.
 
 At 100 or 200 rows OpenBLAS spends most of a factorisation on packing and on calls. These loops
-take less than half its time. `linalg` says what each one does.
+take little more than half its time. `linalg` says what each one does.
 """
 
 from functools import cached_property
@@ -81,15 +81,31 @@ def _emit_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> An
 tile = _Tile()
 
 
-@kernel(f"{MATRIX}, {MATRIX}, i8", plain=lambda columns, out, half: blas.gram(columns, out))
+@kernel()
+def _product(
+    a: Array, i: int, b: Array, j: int, first: int, end: int, out: Array, column: int
+) -> None:
+    """`tile`, also for matrices that are smaller than one."""
+    if len(a) >= ROWS and len(b) >= COLUMNS:
+        tile(a, i, b, j, first, end, out, column)
+        return
+    for row in range(i, min(i + ROWS, len(a))):
+        for c in range(min(COLUMNS, len(b))):
+            out[row, column + c] = 0
+            for k in range(first, end):
+                out[row, column + c] += a[row, k] * np.conj(b[j + c, k])
+
+
+@kernel(f"{MATRIX}, {MATRIX}, i8", plain=blas.gram)
 def gram(columns: Array, out: Array, half: int) -> None:
     size, count = columns.shape
     width = half or size
+    for bottom in range(size, 0, -ROWS):
+        for start in range(0, size, 2 * width):
+            for step in range(start, min(start + width, bottom), COLUMNS):
+                j = max(min(step, size - COLUMNS), 0)
+                _product(columns, max(bottom - ROWS, 0), columns, j, 0, count, out, j)
     for start in range(0, size, 2 * width):
-        for step in range(start, start + width, COLUMNS):
-            j = min(step, size - COLUMNS)
-            for i in range(size - ROWS, j - ROWS, -ROWS):
-                tile(columns, max(i, 0), columns, j, 0, count, out, j)
         for j in range(start, start + half):
             source, target = out[:, j], out[:, j + half]
             for block in range(start, size, 2 * half):
@@ -119,10 +135,10 @@ def eliminate(rows: Array, factor: Array, factoring: bool) -> bool:
         for later in range(i, min(i + ROWS, count)):
             firsts[i] = min(firsts[i], firsts[later])
     for start in range(0, size, COLUMNS):
-        origin = min(start, size - COLUMNS)
+        origin = max(min(start, size - COLUMNS), 0)
         for step in range(count - ROWS, start * factoring - ROWS, -ROWS):
             i = max(step, 0)
-            tile(rows, i, factor, origin, firsts[i], start, panel, 0)
+            _product(rows, i, factor, origin, firsts[i], start, panel, 0)
         for j in range(start, min(start + COLUMNS, size)):
             top = j * factoring
             column = rows[top:, j]

@@ -64,6 +64,7 @@ class LinkReceiver:
         #: The index of each lock's first symbol, for the locks made in the latest call.
         self.lock_positions: list[int] = []
         self._default = kind is ALGORITHMS[DEFAULT_ALGORITHM]
+        self.synchroniser.gives_chips = not self._default
 
     def reset(self) -> None:
         """Forget everything."""

@@ -1,5 +1,6 @@
 """Packets out of a stream of soft symbols."""
 
+import cmath
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -7,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import qpsk
+from .._util.compiler import kernel, load_kernels
+from .._util.fir import PASS, add_filtered
 from ..alamouti import fold
 from ..arrays import Array, as_symbols, joined
 from .format import HEADER_SYMBOLS, SYNC_SYMBOLS, Coder, Header, PacketFormat
@@ -14,10 +17,21 @@ from .format import HEADER_SYMBOLS, SYNC_SYMBOLS, Coder, Header, PacketFormat
 #: Least correlation with the sync word. Random symbols reach it once in 10^11; 3 dB gives 0.84.
 _THRESHOLD = 0.62
 _PREFIX = SYNC_SYMBOLS + HEADER_SYMBOLS
+_PADDING = (0, -SYNC_SYMBOLS % PASS), (0, 0)
 #: The two views of a stream put one symbol at most this many places apart.
 _NEARBY = 3
 #: Soft values are limited to this, so that one wild sample cannot outvote the rest.
 _LARGEST = 2.0
+
+
+@kernel("c8[::1], f4[:, ::1]")
+def _correlation(symbols: Array, sync: Array) -> Array:
+    """Correlate the signs of the symbols with a sync word, whose I and Q are its two rows."""
+    hard = np.sign(symbols.view(np.float32)).view(np.complex64)
+    sums = np.zeros((2, len(hard) - sync.shape[1] + 1), np.complex64)
+    for part in range(2):
+        add_filtered(hard, sync[part], sums[part])
+    return (sums[0] - np.complex64(1j) * sums[1]) * np.float32(1 / (2 * SYNC_SYMBOLS))
 
 
 class Packet(NamedTuple):
@@ -42,7 +56,7 @@ class _Parser:
 
     def __init__(self, layout: PacketFormat, coder: Coder | None) -> None:
         self._format, self._coder = layout, coder
-        self._sync = np.sign(qpsk.components(layout.sync)).view(np.complex64)
+        self._sync = np.pad(np.sign(qpsk.components(layout.sync)).reshape(-1, 2), _PADDING).T.copy()
         self._symbols = joined([])
         #: Stream positions of the first symbol kept, and of the first not tried as a start.
         self._first = self._tried = 0
@@ -65,7 +79,7 @@ class _Parser:
         end, frames = self._first + len(self._symbols), []
         if end - self._tried >= _PREFIX:
             matches = self._matches(self._tried, end - _PREFIX + 1)
-            for index in np.flatnonzero(abs(matches) > _THRESHOLD).tolist():
+            for index in (abs(matches) > _THRESHOLD).nonzero()[0].tolist():
                 start = self._tried + index
                 nearby = max(start - _NEARBY, 0), start + _NEARBY + 1
                 if all(abs(view._matches(*nearby)).max() <= abs(matches[index]) for view in views):
@@ -75,8 +89,7 @@ class _Parser:
 
     def _matches(self, start: int, stop: int) -> Array:
         """Return the correlation with a sync word that begins at each of these positions."""
-        hard = np.sign(qpsk.components(self._span(start, stop + SYNC_SYMBOLS - 1)))
-        return np.correlate(hard.view(np.complex64), self._sync) / (2 * SYNC_SYMBOLS)
+        return _correlation(self._span(start, stop + self._sync.shape[1] - 1), self._sync)
 
     def flush(self) -> list[_Frame]:
         """Give up the packet being received."""
@@ -88,7 +101,7 @@ class _Parser:
 
     def _begin(self, start: int, match: complex) -> list[_Frame]:
         frames, body = self._close(start + _PREFIX), start + _PREFIX
-        turn = complex(qpsk.TURNS[-round(np.angle(match) / (np.pi / 2)) % 4])
+        turn = complex(qpsk.TURNS[-round(cmath.phase(match) / (np.pi / 2)) % 4])
         header = self._format.decode_header(self._span(start + SYNC_SYMBOLS, body) * turn)
         if header is None:
             return [*frames, _Frame(body, None)]
@@ -115,6 +128,7 @@ class Deframer:
 
     def __init__(self, codes: Any = None, coder: Coder | None = None) -> None:
         self._format, self._coder = PacketFormat(codes), coder
+        load_kernels(_correlation)
         self.reset()
 
     def reset(self) -> None:
@@ -123,7 +137,7 @@ class Deframer:
             _Parser(self._format, self._coder) for _ in range(self._format.tx_antennas)
         ]
         self._odd = joined([])
-        self._last: Array = np.zeros(1, np.complex64)
+        self._last = 0j
         #: Packets delivered, and packets that were damaged or cut short.
         self.good = self.bad = 0
 
@@ -141,17 +155,19 @@ class Deframer:
         """Take soft symbols, and return the good packets that they complete."""
         tx_antennas = self._format.tx_antennas
         with np.errstate(over="ignore", invalid="ignore"):
-            parts = np.nan_to_num(qpsk.components(as_symbols(soft)).clip(-_LARGEST, _LARGEST))
+            parts = np.minimum(np.maximum(qpsk.components(as_symbols(soft)), -_LARGEST), _LARGEST)
+        parts[np.isnan(parts)] = 0
         symbols = np.concatenate([self._odd, parts.view(np.complex64)])
-        symbols, self._odd = np.split(symbols, [len(symbols) - len(symbols) % tx_antennas])
-        folded = fold(symbols, tx_antennas)
+        whole = len(symbols) - len(symbols) % tx_antennas
+        folded, self._odd = fold(symbols[:whole], tx_antennas), symbols[whole:]
         self._parsers[0].extend(folded)
         if tx_antennas == 2 and len(folded):
             # Antenna 2 alone, split one symbol off, gives the folded stream with each first
             # symbol a pair late. (Antenna 1 alone merely shifts it.)
-            firsts = np.concatenate([self._last, folded[0::2]])
-            self._last = firsts[-1:]
-            self._parsers[1].extend(np.stack([folded[1::2], firsts[:-1]], axis=1).ravel())
+            other = np.empty_like(folded)
+            other[0::2], other[1], other[3::2] = folded[1::2], self._last, folded[:-2:2]
+            self._last = folded[-2]
+            self._parsers[1].extend(other)
         return self._count([f for parser in self._parsers for f in parser.parse(self._parsers)])
 
     def flush(self) -> None:

@@ -15,8 +15,9 @@ from .algorithm import Algorithm
 from .combiner import COMBINING, Combiner
 from .mismatch import find_mismatch
 
-#: Mismatch is looked for in each of the first blocks, then once in so many, on the latest few.
-_FIRST_CHECKS, _CHECK_EVERY, _CHECKED_BLOCKS = 4, 8, 4
+#: Mismatch is looked for in each of the first blocks, on the latest few. It is then checked once in
+#: so many blocks while it is there or the stream is young, and otherwise more rarely.
+_FIRST_CHECKS, _CHECKED_BLOCKS, _CHECK_EVERY, _RARE_CHECK = 4, 4, 8, 48
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,8 @@ class Branches(Algorithm):
         self._blocks += 1
         for antenna, plain in enumerate(self.plain):
             plain.update(observations[:, antenna], self.settings.forgetting**0.5)
-            if self._blocks <= _FIRST_CHECKS or self._blocks % _CHECK_EVERY == 0:
+            period = _CHECK_EVERY if plain.loading or self._blocks < _RARE_CHECK else _RARE_CHECK
+            if self._blocks <= _FIRST_CHECKS or self._blocks % period == 0:
                 self._check_mismatch(antenna)
             outputs[:, antenna], channel = self.filter(antenna, observations[:, antenna])
             self.channel[antenna] = self.amplitude(antenna) * channel

@@ -68,7 +68,6 @@ class Branch:
     ) -> None:
         """Begin with R = `start` in each filter, and g = `channel`."""
         transform = split_transform(model.constraint)
-        self._transform = transform.astype(np.float32)
         self._filters = 1 if shared else model.tx_antennas
         self.rls = ConstrainedRls(transform, len(channel), start, constant_modulus, self._filters)
         self.shared, self.channel = shared, channel
@@ -77,12 +76,9 @@ class Branch:
         self, observations: Array, gain: float, settings: RlsSettings, estimate: bool = True
     ) -> Array:
         """Return z for each observation, under C^H w = `gain` g. If `estimate`, g adapts too."""
-        # T is real, so it acts on I and Q alike, at half the cost of a complex product.
-        parts = np.ascontiguousarray(observations.T, np.complex64).view(np.float32)
-        rows = (self._transform @ parts).view(np.complex64).T.astype(complex, order="C")
         sources = self._filters if settings.two_matrix else 1
         outputs, target = self.rls.run(
-            rows,
+            observations,
             np.asarray(gain * self.channel, complex),
             settings.forgetting ** (self._filters / 2),
             sources if estimate and len(self.channel) > 1 else 0,

@@ -11,6 +11,7 @@ from ..arrays import Array, energy, squared
 #: input never excites, as without noise, would grow in R^-1 until it overflowed.
 _LARGEST_INVERSE = 1e4
 _LOADING = 100 / _LARGEST_INVERSE
+_VECTOR = 4
 
 
 def split_transform(constraint: Array) -> Array:
@@ -44,26 +45,32 @@ class ConstrainedRls:
         self._size, self._constant_modulus = size, constant_modulus
         self._identity = transform @ transform.T
         dimension = len(transform)
-        # A table times x is [-W^H x; Rxx^-1 x; v^H x], and perhaps a 0 to make its rows even.
-        self._tables = np.zeros((filters, dimension // 2 * 2 + 2, dimension - size), complex)
+        # x is padded with zeros to a length that suits vector registers.
+        width = dimension - size + (size - dimension) % _VECTOR
+        self._transform = np.pad(transform, [(0, size + width - dimension), (0, 0)]).astype("f")
+        # A table times x is [-W^H x; Rxx^-1 x; v^H x], and zeros to make its rows even.
+        self._tables = np.zeros((filters, (size + width) // 2 * 2 + 2, width), complex)
         self._gammas = np.zeros((filters, size, size), complex)
         self._metric = self._identity[:size, :size].astype(complex)
         for index in range(filters):
             self._fill(index, transform @ start @ transform.T, np.zeros(dimension - size))
 
     def run(
-        self, rows: Array, target: Array, forgetting: float, sources: int, power: int
+        self, observations: Array, target: Array, forgetting: float, sources: int, power: int
     ) -> tuple[Array, Array]:
-        """Filter observations T y under C^H w = `target`, and return z and the last target.
+        """Filter observations y under C^H w = `target`, and return z and the last target.
 
         After each round of the filters, one step of the power method turns the target towards the
         least eigenvector of C^H R^-`power` C, summed over the first `sources` filters, if any.
         """
+        # T is real, so it acts on I and Q alike, at half the cost of a complex product.
+        parts = np.ascontiguousarray(observations.T, np.complex64).view(np.float32)
+        rows = self._transform.dot(parts).view(np.complex64).T.astype(complex, order="C")
         state = self._tables, self._gammas, self._metric, self._constant_modulus
         outputs, target, growth = _run(*state, rows, target, forgetting, sources, power)
         for index, gamma in enumerate(self._gammas):
-            inverse = self._tables[index, self._size : len(self._identity)]
-            if _settle(inverse, growth) + _settle(gamma, growth) > _LARGEST_INVERSE * rows.shape[1]:
+            inverse = self._tables[index, self._size : rows.shape[1]]
+            if _settle(inverse, growth) + _settle(gamma, growth) > _LARGEST_INVERSE * len(parts):
                 self._load(index, _LOADING)
         return outputs, target
 
@@ -73,20 +80,23 @@ class ConstrainedRls:
             self._load(index, loading / len(self._tables))
 
     def _load(self, index: int, loading: float) -> None:
-        cancel, inverse, rest = np.split(self._tables[index], [self._size, len(self._identity)])
+        size, dimension = self._size, len(self._identity)
+        table = self._tables[index, :, : dimension - size]
+        cancel, inverse, free = table[:size], table[size:dimension], table[len(self._transform)]
         rxx = np.linalg.inv(inverse)
         rux = -cancel @ rxx
         ruu = np.linalg.inv(self._gammas[index]) - rux @ cancel.conj().T
         covariance = np.block([[ruu, rux], [rux.conj().T, rxx]])
-        self._fill(index, covariance + loading * self._identity, rxx @ rest[0].conj())
+        self._fill(index, covariance + loading * self._identity, rxx @ free.conj())
 
     def _fill(self, index: int, covariance: Array, correlation: Array) -> None:
         """Set a table and Gamma from T R T^H and dx."""
         size = self._size
         inverse = np.linalg.inv(covariance[size:, size:])
         cancel = covariance[:size, size:] @ inverse
-        rows = np.vstack([-cancel, inverse, correlation.conj() @ inverse])
-        self._tables[index, : len(rows)] = rows
+        table = self._tables[index, :, : len(inverse)]
+        table[: len(covariance)] = np.vstack([-cancel, inverse])
+        table[len(self._transform)] = correlation.conj() @ inverse
         residual = covariance[:size, :size] - cancel @ covariance[size:, :size]
         self._gammas[index] = np.linalg.inv(residual)
 

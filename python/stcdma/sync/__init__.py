@@ -7,8 +7,9 @@ loops in `phase` and `clock`. `synchroniser` runs the stream, from `intake` to `
 
 from .diagnosis import Diagnosis
 from .outlet import Synchronised
+from .pace import Pace
 from .synchroniser import Synchroniser, SyncState
 from .timestamps import Timestamps
 from .tracking import TrackerState
 
-__all__ = ["Diagnosis", "SyncState", "Synchronised", "Synchroniser", "Timestamps", "TrackerState"]
+__all__ = ["Diagnosis", "Pace", "SyncState", "Synchronised", "Synchroniser", "Timestamps", "TrackerState"]

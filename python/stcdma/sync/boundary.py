@@ -55,7 +55,7 @@ def _scan(covariance: Callable[[int], Array], offsets: Sequence[int], constraint
         diagonal += _LOADING * diagonal.real.mean() + 1e-20
         linalg.cholesky(factor)
         white[:] = adjoints.T
-        linalg.whiten(white.T, factor)
+        linalg.eliminate(white.T, factor, False)
     whitened = whitened.reshape(len(offsets), dimension, count, size).swapaxes(1, 2)
     return whitened.swapaxes(-1, -2) @ whitened.conj()
 

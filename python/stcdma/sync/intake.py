@@ -100,7 +100,9 @@ class Intake:
     def keep(self, chunk: Array, missing: bool = False) -> None:
         """Add to the samples."""
         if missing:
-            self.gaps.append((self._end - self._first, self._end - self._first + chunk.shape[1]))
+            here = self._end - self._first
+            first = self.gaps.pop()[0] if self.gaps and self.gaps[-1][1] == here else here
+            self.gaps.append((first, here + chunk.shape[1]))
         if self._end + chunk.shape[1] > self._store.shape[1]:
             kept = self.samples
             size = 3 * (kept.shape[1] + chunk.shape[1])

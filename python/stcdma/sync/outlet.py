@@ -53,10 +53,10 @@ class Outlet:
         """Take note that the next chip is the first of a new lock."""
         self._locks.append(sum(piece.shape[1] for piece in self._chips))
 
-    def deliver(self) -> tuple[Synchronised, Array]:
-        """Return the chips and the symbols, unfolded, that have been added since the last call."""
-        empty = np.zeros((self._model.rx_antennas, 0), np.complex64)
-        chips = Synchronised(np.concatenate([empty, *self._chips], axis=1), self._locks)
+    def deliver(self, antennas: int) -> tuple[Synchronised, Array]:
+        """Return so many antennas' chips, and the symbols unfolded, added since the last call."""
+        pieces = [np.zeros((antennas, 0), np.complex64), *(p[:antennas] for p in self._chips)]
+        chips = Synchronised(np.concatenate(pieces, axis=1), self._locks)
         symbols = fold(joined(self._symbols), self._model.tx_antennas)
         self._chips, self._symbols, self._locks = [], [], []
         return chips, symbols

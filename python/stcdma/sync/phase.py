@@ -85,25 +85,16 @@ class PhaseDetector:
     """Learns c and the noise in z and d from symbols whose phase is right, and measures others."""
 
     def __init__(self, halves: Halves) -> None:
-        self.learn(halves)
+        self.learn(halves, np.zeros(1))
 
-    def learn(self, halves: Halves) -> None:
-        """Take symbols whose phase has been taken out."""
-        self._balance, self._noise, self._weight, self._power = _statistics(*halves)
+    def learn(self, halves: Halves, phases: Array) -> None:
+        """Take symbols, and their phases as `follow` gave them."""
+        self._balance, self._noise, self._weight, self._power = _statistics(*halves, phases)
 
     def follow(self, halves: Halves, known: bool = True) -> Track:
         """Measure the phase. If it is `known`, it starts near 0."""
-        # The halves' power does not depend on the phase, so it gives the gain.
-        first, second = halves
-        scale = (self._power * len(first) / (energy(first) + energy(second) + 1e-30)) ** 0.5
-        start = 0.0 if known else self._first_phase(first * scale, second * scale)
-        turn = cmath.exp(1j * start)
-        first, second = first * np.complex64(scale / turn), second * np.complex64(scale * turn)
-        mean, moving = _mean_phase(first, second, self._balance, self._weight)
-        if moving:
-            phases = _smoothed(first, second, self._balance, self._weight, self._noise / 2)
-            return Track(start + phases, True)
-        return Track(np.full(len(first) // 2, start + mean), False)
+        start = 0.0 if known else self._first_phase(*_levelled(*halves, self._power))
+        return Track(*_follow(*halves, start, self._balance, self._noise, self._weight, self._power))
 
     def _first_phase(self, first: Array, second: Array) -> float:
         turns = np.exp(1j * _TRIALS)[:, None].astype(np.complex64)
@@ -114,9 +105,10 @@ class PhaseDetector:
         return float(_TRIALS[np.argmin(misfit.mean(axis=1) + _TRIAL_PRIOR * _TRIALS**2)])
 
 
-@kernel("c8[::1], c8[::1]")
-def _statistics(first: Array, second: Array) -> tuple[complex, float, float, float]:
+@kernel("c8[::1], c8[::1], f8[::1]")
+def _statistics(first: Array, second: Array, phases: Array) -> tuple[complex, float, float, float]:
     """Return c, the noise in z, how much an error in d counts against one in z, and the power."""
+    first, second = turn_back(first, phases), turn_back(second, -phases)
     outputs, differences, count = first + second, first - second, len(first)
     decisions = qpsk.nearest(outputs)
     gain = float(np.vdot(decisions, outputs).real) / count + 1e-15
@@ -133,7 +125,27 @@ def _gradient(z: Any, d: Any, decisions: Any, balance: complex, weight: float) -
     return pull.imag, squared(d) + weight * squared(z)
 
 
-@kernel("c8[::1], c8[::1], c16, f8")
+@kernel()
+def _levelled(first: Array, second: Array, power: float) -> tuple[Array, Array]:
+    """Scale the halves for unit gain, which their `power` gives whatever the phase."""
+    scale = np.float32((power * len(first) / (energy(first) + energy(second) + 1e-30)) ** 0.5)
+    return first * scale, second * scale
+
+
+@kernel("c8[::1], c8[::1], f8, c16, f8, f8, f8")
+def _follow(
+    u: Array, v: Array, start: float, balance: complex, noise: float, weight: float, power: float
+) -> tuple[Array, bool]:
+    first, second = _levelled(u, v, power)
+    turn = np.complex64(cmath.exp(1j * start))
+    first, second = first * turn.conjugate(), second * turn
+    mean, moving = _mean_phase(first, second, balance, weight)
+    if moving:
+        return start + _smoothed(first, second, balance, weight, noise / 2), True
+    return np.full(len(first) // 2, start + mean), False
+
+
+@kernel()
 def _mean_phase(first: Array, second: Array, balance: complex, weight: float) -> tuple[float, bool]:
     """Return the one phase that fits best, and whether the errors show that it moves."""
     outputs = first + second
@@ -146,7 +158,7 @@ def _mean_phase(first: Array, second: Array, balance: complex, weight: float) ->
     return mean, energy(sums - sums.sum() / groups) / (groups - 1) > _MOVING * by_chance
 
 
-@kernel("c8[::1], c8[::1], c16, f8, f8")
+@kernel()
 def _smoothed(first: Array, second: Array, balance: complex, weight: float, noise: float) -> Array:
     """An extended Kalman filter forwards, and the Rauch-Tung-Striebel smoother back."""
     phase, variance, size = 0.0, _WANDER, qpsk.AMPLITUDE

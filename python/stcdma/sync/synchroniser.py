@@ -21,7 +21,7 @@ from .diagnosis import Diagnosis
 from .intake import Intake
 from .outlet import Outlet, Synchronised
 from .sampler import Sampler, Timing
-from .tracking import FAINT, Tracker, TrackerState
+from .tracking import FAINT, Tracked, Tracker, TrackerState
 from .window import PathWindow, weaker_share
 
 # All of these count blocks of BLOCK_SYMBOLS symbols.
@@ -88,6 +88,8 @@ class Synchroniser:
         )
         self._chunk = BLOCK_SYMBOLS * model.length * self.pulse.samples_per_chip
         self._searched = _SEARCHED * self._chunk + self._sampler.before + self._sampler.after
+        #: Clear this if only `symbols` are wanted. The chips then have a length, and no rows.
+        self.gives_chips = True
         keep_freed_memory()
         load_kernels()
         self.reset()
@@ -96,6 +98,8 @@ class Synchroniser:
         """Forget everything."""
         #: How many searches and locks have been made, and how many chips given out.
         self.searches = self.locks = self.chips_given = 0
+        #: How often samples were lost, or a lock was disturbed as if they had been.
+        self.breaks = 0
         #: Whether a chip clock has been heard, from any user.
         self.heard = False
         #: The soft symbols that the latest call made ready. They come up to 120 after their chips.
@@ -175,6 +179,7 @@ class Synchroniser:
         search. A gap of more than 2^21 chips ends the stream, as `flush` does.
         """
         count = checks.whole("samples", samples, 0)
+        self.breaks += count > 0
         if count + self._intake.missing > MAX_GAP * self.pulse.samples_per_chip:
             return self.flush()
         self._intake.lose(count)
@@ -208,7 +213,7 @@ class Synchroniser:
         self._attempts = 0
 
     def _deliver(self) -> Synchronised:
-        synchronised, self.symbols = self._outlet.deliver()
+        synchronised, self.symbols = self._outlet.deliver(self.model.rx_antennas * self.gives_chips)
         self.chips_given += synchronised.chips.shape[1]
         return synchronised
 
@@ -234,12 +239,15 @@ class Synchroniser:
             # The last pair's tail may be cut off, but it is better received than erased.
             gaps = [*self._intake.gaps, (kept + self._sampler.after, kept + self._searched)]
             for done in range(0, left, tracker.chips):
-                chips, symbols = tracker.step(self._intake.samples, gaps)
-                self._outlet.add_chips(chips[:, : left - done])
-                self._outlet.add_symbols(symbols)
+                self._give(tracker.step(self._intake.samples, gaps), left - done)
             self._intake.drop(self._intake.samples.shape[1])
         self._enter(SyncState.LISTENING)
         self._give_up(self._intake.samples.shape[1])
+
+    def _give(self, block: Tracked, chips: int) -> None:
+        """Give out a block's symbols, and up to so many of its chips."""
+        self._outlet.add_chips((block.aligned() if self.gives_chips else block.chips)[:, :chips])
+        self._outlet.add_symbols(block.symbols)
 
     def _give_up(self, count: int) -> None:
         """Drop the oldest samples, and give out zeros in their place."""
@@ -290,10 +298,9 @@ class Synchroniser:
         return tracker
 
     def _track(self, tracker: Tracker) -> None:
-        chips, symbols = tracker.step(self._intake.samples, self._intake.gaps)
-        self._outlet.add_chips(chips)
-        self._outlet.add_symbols(symbols)
+        self._give(tracker.step(self._intake.samples, self._intake.gaps), tracker.chips)
         self._timing = timing = tracker.timing
+        self.breaks += tracker.disturbed or tracker.state is TrackerState.LOST
         if tracker.state is TrackerState.LOST:
             self._intake.drop(min(int(timing.start), self._intake.samples.shape[1]))
             self._enter(SyncState.LISTENING)

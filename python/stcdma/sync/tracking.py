@@ -48,10 +48,15 @@ class TrackerState(Enum):
 
 
 class Tracked(NamedTuple):
-    """A block of aligned chips (rx_antennas, n), and the folded soft symbols now ready."""
+    """A block's chips (rx_antennas, n), each pair's phase, and the folded symbols now ready."""
 
     chips: Array
+    phases: Array
     symbols: Array
+
+    def aligned(self) -> Array:
+        """Return the chips with the phases taken out."""
+        return np.array([phase.turn_back(row, self.phases) for row in self.chips])
 
 
 class Tracker:
@@ -88,14 +93,18 @@ class Tracker:
 
     def step(self, samples: Array, gaps: Sequence[tuple[float, float]] = ()) -> Tracked:
         """Receive the next block. `gaps` are the first and last samples of missing stretches."""
+        present = self._present(gaps) if gaps else None
+        if present is not None and not present.any():
+            return self._skip(len(samples))
         chips = self._sampler.read(samples, self.timing, self._count)
-        halves = phase.Halves.of(self._model, self.detector.unit_weights, self._model.observe(chips))
-        if not gaps or (present := self._present(gaps)).all():
-            phases, symbols = self._detect(chips, halves)
+        observations = self._model.observe(chips)
+        halves = phase.Halves.of(self._model, self.detector.unit_weights, observations)
+        if present is None or present.all():
+            phases, symbols = self._detect(chips, observations, halves)
         else:
             phases, symbols = self._bridge(halves, present)
         aligned = chips[:, self._window.margin :][:, : self.chips]
-        return Tracked(np.array([phase.turn_back(row, phases) for row in aligned]), symbols)
+        return Tracked(aligned, phases, symbols)
 
     def _enter(self, state: TrackerState) -> None:
         """Every change of state is made here."""
@@ -113,6 +122,13 @@ class Tracker:
             present[max(begin, 0) : max(math.ceil((last - start) / spacing / span), 0)] = False
         return present
 
+    def _skip(self, antennas: int) -> Tracked:
+        """Pass a block that is missing altogether. A slow machine needs this to cost nothing."""
+        self._advance(0.0, 0.0, 0.0)
+        self._enter(TrackerState.BRIDGING)
+        symbols = joined([self.detector.pause(), np.zeros(BLOCK_SYMBOLS, np.complex64)])
+        return Tracked(np.zeros((antennas, self.chips), np.complex64), np.zeros(1), symbols)
+
     def _bridge(self, halves: phase.Halves, present: Array) -> tuple[Array, Array]:
         """Filter what there is of a block without learning from it."""
         phases, last = np.zeros(len(present)), 0.0
@@ -125,11 +141,11 @@ class Tracker:
         self._enter(TrackerState.BRIDGING)
         return phases, joined([self.detector.pause(), symbols])
 
-    def _detect(self, chips: Array, halves: phase.Halves) -> tuple[Array, Array]:
+    def _detect(self, chips: Array, observations: Array, halves: phase.Halves) -> tuple[Array, Array]:
         detector, known = self.detector, self.state is not TrackerState.BRIDGING
         phases, moving = self._phase.follow(halves, known)
-        self._phase.learn(halves.turned(phases))
-        observations = self._model.observe(chips, phases)
+        self._phase.learn(halves, phases)
+        self._model.observe(chips, phases, observations)
         owed = len(detector.held.symbols) + len(observations)
         try:
             symbols = detector.step(observations)
@@ -156,11 +172,11 @@ class Tracker:
         latest, *weakest = energy_shares(taps)
         self.incomplete = min(weakest) < FAINT
         correction = -self._clock.step(self._delay.lateness(taps))
-        profile = latest if self._profile is None else self._profile
-        self._profile = profile = profile + _PROFILE_STEP * (latest - profile)
-        shift, gain = self._window.best_shift(profile)
+        if self._profile is None:
+            self._profile = latest
+        shift, gain = self._window.best_shift(self._profile, latest, _PROFILE_STEP)
         if gain > _JUMP_GAIN:
-            self._profile, self._delay, self._to_slide = None, DelayDetector(len(profile)), 0.0
+            self._profile, self._delay, self._to_slide = None, DelayDetector(len(latest)), 0.0
             return shift
         if gain > _SLIDE_GAIN and not self._to_slide:
             self._to_slide = math.copysign(1, shift)

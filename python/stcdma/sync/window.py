@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.linalg import convolution_matrix
 
 from .._util.compiler import kernel
 from ..arrays import Array, squared
@@ -28,13 +29,15 @@ class PathWindow:
         self.model = SignalModel(codes, narrow.paths + 2 * self.margin, rx_antennas)
         from_middle = (np.arange(narrow.paths) - (narrow.paths - 1) / 2) / (narrow.paths / 2)
         self._weights = 1 - _END_PENALTY * from_middle**2
+        #: Each row weighs the wider model's delays for one placing of the window.
+        self._placings = convolution_matrix(self._weights, self.model.paths)
 
-    def best_shift(self, profile: Array) -> tuple[int, float]:
-        """Return how many chips later to sample, and the share of the energy that it gains."""
-        held = np.correlate(profile, self._weights, "full")
-        here = self.narrow.paths - 1 + self.margin
-        best = int(held.argmax())
-        return best - here, float(held[best] - held[here])
+    def best_shift(self, profile: Array, latest: Array, step: float) -> tuple[int, float]:
+        """Move a mean delay `profile` a `step` towards the `latest`.
+
+        Return how many chips later to sample, and the share of the energy that this gains.
+        """
+        return _best_shift(profile, latest, step, self._placings, self.narrow.paths - 1 + self.margin)
 
     def antenna_shifts(self, profiles: Array, extra: int) -> list[int]:
         """Return how many chips later to sample each antenna.
@@ -42,13 +45,23 @@ class PathWindow:
         `profiles` has each antenna's energy at the wider model's delays, and at `extra` more on
         each side. Antennas stay together unless there is reason to part them.
         """
-        held = np.array([np.correlate(row, self._weights, "full") for row in profiles])
+        held = profiles @ convolution_matrix(self._weights, profiles.shape[1]).T
         best, here = held.argmax(axis=1), self.narrow.paths - 1 + self.margin + extra
         strongest = best[held.max(axis=1).argmax()]
         noise = _ABOVE_NOISE * np.median(held, axis=1) * bool(extra)
         apart = (1 - _OWN_DELAY_GAIN) * held.max(axis=1) > np.maximum(held[:, strongest], noise)
         together = held[~apart].sum(axis=0).argmax()
         return [int(place - here) for place in np.where(apart, best, together)]
+
+
+@kernel("f8[::1], f8[::1], f8, f8[:, ::1], i8")
+def _best_shift(
+    profile: Array, latest: Array, step: float, placings: Array, here: int
+) -> tuple[int, float]:
+    profile += step * (latest - profile)
+    held = placings.dot(profile)
+    best = int(held.argmax())
+    return best - here, float(held[best] - held[here])
 
 
 @kernel("c16[:, :, ::1]")

@@ -18,7 +18,7 @@ class Measured(NamedTuple):
     seconds: float
     #: Processor time over all threads.
     cpu_seconds: float
-    #: How far the process's peak memory rose while the block was built and ran.
+    #: The whole process's peak memory.
     megabytes: float
 
 
@@ -43,14 +43,16 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def time_block(make: Callable[[], Any], files: list[Path], items: int) -> Measured:
     """Stream `items` from each of the files, repeated as needed, through the block."""
-    before, top, block = peak_megabytes(), gr.top_block(), make()
+    top, block = gr.top_block(), make()
     size, ports = gr.sizeof_gr_complex, block.to_basic_block()
     for port in range(ports.input_signature().min_streams()):
         source = blocks.file_source(size, str(files[port % len(files)]), True)
         top.connect(source, blocks.head(size, items), (block, port))
     for port in range(ports.output_signature().min_streams()):
-        top.connect((block, port), blocks.null_sink(size))
+        # A block with no input is stopped after as many items of output.
+        ends = [] if ports.input_signature().min_streams() else [blocks.head(size, items)]
+        top.connect((block, port), *ends, blocks.null_sink(size))
     start = time.process_time()
     seconds = run_to_end(top, block)
     cpu_seconds = time.process_time() - start
-    return Measured(seconds, cpu_seconds, peak_megabytes() - before)
+    return Measured(seconds, cpu_seconds, peak_megabytes())

@@ -1,15 +1,22 @@
 """Inputs for the benchmarks: the paper's scenario, as chips or as a radio's samples."""
 
+import itertools
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from gnuradio import stcdma
+from scipy import fft
 
-from stcdma.arrays import Array
+from stcdma.arrays import Array, phasors
+from stcdma.pulse import Pulse
 
-_PIECE_SYMBOLS = 1200
-_PAYLOAD_BYTES = 256
+#: Each path's delay in chips, and its share of the power.
+_PATHS = (0, 4 / 7), (1.3, 2 / 7), (2.5, 1 / 7)
+#: Rays in a path, and samples for which its gain is held.
+_RAYS, _STEADY = 16, 64
+#: The transmitter's oscillator: its relative error, and the carrier offset in cycles a chip.
+_CLOCK, _CARRIER = 2e-6, 0.0049
 
 
 @dataclass(frozen=True)
@@ -21,8 +28,9 @@ class Signal:
     fdt: float = 0.0
     radio: bool = False
     wanted: bool = True
-    #: It is then repeated. A static channel has no seam.
+    #: It is then repeated. Only fading without `radio` has a seam.
     symbols: int = 48000
+    payload_bytes: int = 256
 
     @property
     def codes(self) -> Array:
@@ -41,30 +49,41 @@ class Signal:
                 row.tofile(path)
         return paths
 
+    @property
+    def packets(self) -> int:
+        """How many are sent before the signal repeats."""
+        framer = stcdma.Framer(self.codes, stcdma.ConvolutionalCoder())
+        return self.symbols // framer.packet_symbols(self.payload_bytes) * self.radio
+
     def _samples(self) -> Array:
-        step, coder = self.samples_per_chip, stcdma.ConvolutionalCoder()
-        framer, spreader = stcdma.Framer(self.codes, coder), stcdma.Spreader(self.codes)
+        framer = stcdma.Framer(self.codes, stcdma.ConvolutionalCoder())
+        for _ in range(self.packets):
+            framer.send(bytes(self.payload_bytes))
+        chips = stcdma.spread(framer.generate(self.symbols) * self.wanted, self.codes)
         others = stcdma.OtherUsers(min(9, self.length // 4 + 1), length=self.length)
-        shaper = stcdma.PulseShaper(length=self.length)
-        gain = shaper.gain if self.radio else 1.0
-        channel = stcdma.MultipathChannel(
-            2,
-            self.antennas,
-            [0, 2.6, 5] if self.radio else None,
-            [0, -3, -6] if self.radio else None,
-            doppler=self.fdt / self.length / step,
-            noise_voltage=gain * stcdma.noise_voltage(15),
-        )
-        # A whole number of cycles, so that the carrier has no seam either.
-        radios = stcdma.Impairments(self.antennas, carrier_offset=1e6 / 256, dc=0.01)
-        for _ in range(self.symbols // framer.packet_symbols(_PAYLOAD_BYTES) if self.radio else 0):
-            framer.send(bytes(_PAYLOAD_BYTES))
-        pieces = []
-        for _ in range(self.symbols // _PIECE_SYMBOLS):
-            chips = spreader.process(framer.generate(_PIECE_SYMBOLS) * self.wanted)
-            chips += others.generate(chips.shape[1])
-            if self.radio:
-                pieces.append(radios.process(channel.process(shaper.process(chips))).samples)
-            else:
-                pieces.append(channel.process(chips))
-        return np.concatenate(pieces, axis=1)
+        chips += others.generate(chips.shape[1])
+        noise, doppler = stcdma.noise_voltage(15), self.fdt / self.length
+        if self.radio:
+            return _through_radios(chips, self.antennas, doppler, noise)
+        channel = stcdma.MultipathChannel(2, self.antennas, doppler=doppler, noise_voltage=noise)
+        return channel.process(chips)
+
+
+def _through_radios(chips: Array, antennas: int, doppler: float, noise: float) -> Array:
+    """Return samples that can be repeated with no seam: all that turns does so whole times."""
+    rng, count = np.random.default_rng(0), chips.shape[1]
+    frequencies = fft.fftfreq(2 * count, 1 / 2)
+    spectra = np.tile(fft.fft(chips), 2) * Pulse().spectrum(frequencies).astype("f") * 2**0.5
+    samples = rng.standard_normal((antennas, 4 * count), "f").view(np.complex64) * noise / 2**0.5
+    times = np.arange(0, 1, _STEADY / (2 * count))[: 2 * count // _STEADY]
+    for spectrum, (delay, power) in itertools.product(spectra, _PATHS):
+        path = fft.ifft(spectrum * phasors(-delay * frequencies)).reshape(-1, _STEADY)
+        for row in samples:
+            cycles = np.rint(doppler * count * np.cos(2 * np.pi * rng.random(_RAYS)))
+            rays = phasors(np.outer(times, cycles) + rng.random(_RAYS))
+            row += (path * rays.sum(axis=1, keepdims=True) * (power / 2 / _RAYS) ** 0.5).ravel()
+    size = 2 * count - round(2 * count * _CLOCK)
+    carrier = phasors(np.arange(size) * round(count * _CARRIER) / size)
+    # Leaving out the highest frequencies, which hold only noise, makes the clock run fast.
+    spectra = np.delete(fft.fft(samples), np.s_[size // 2 : size // 2 + 2 * count - size], axis=1)
+    return (fft.ifft(spectra) * carrier + 0.01).astype(np.complex64)

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gnuradio import channels, digital, stcdma
 
+from stcdma._util.compiler import describe, load_kernels
+
 from ..console import progress, say, table
 from .measure import Measured, apart, time_block
 from .signals import Signal
@@ -45,8 +47,8 @@ def _aligned_stream(signal: Signal, algorithm: str | None) -> Callable[[Any], An
 
 
 def _radio_stream() -> Callable[[Any], Any]:
-    sync, receiver = stcdma.Synchroniser(rx_antennas=2), stcdma.Receiver(rx_antennas=2)
-    return lambda samples: stcdma.receive_locks(receiver, sync.process(samples))
+    link = stcdma.LinkReceiver(rx_antennas=2)
+    return lambda samples: link.process(samples).soft
 
 
 def _receiver(name: str, signal: Signal, megachips: float, algorithm: str | None = None) -> Case:
@@ -54,35 +56,29 @@ def _receiver(name: str, signal: Signal, megachips: float, algorithm: str | None
     return Case(name, make, signal, megachips, stream=partial(_aligned_stream, signal, algorithm))
 
 
-_EQUALISER = Case("GNU Radio linear_equalizer", _equaliser, Signal(), 12)
+EQUALISER = Case("GNU Radio linear_equalizer", _equaliser, Signal(), 24)
+#: 5 Hz at 1 Mchip/s is 1.6e-4 cycles a symbol.
+CHAIN_SIGNALS = {"static": Signal(2, radio=True), "5 Hz": Signal(2, 32, 1.6e-4, radio=True)}
 
 
 def blocks(scale: float) -> None:
     """Print each block's speed against the baselines."""
-    fading = Signal(fdt=1e-4, symbols=120000)
+    fading = Signal(fdt=1e-4, symbols=240000)
     receivers = [
         _receiver("default receiver, 1 antenna", Signal(), 15),
         _receiver("default receiver, 2 antennas", Signal(2), 12),
-        _receiver("default receiver, 1 antenna, fdT 1e-4", fading, 3.84),
+        _receiver("default receiver, 1 antenna, fdT 1e-4", fading, 7.68),
         _receiver(
-            "default receiver, 2 antennas, fdT 1e-4", Signal(2, 32, 1e-4, symbols=120000), 3.84
+            "default receiver, 2 antennas, fdT 1e-4", Signal(2, 32, 1e-4, symbols=240000), 7.68
         ),
-        _receiver('"ccm", 1 antenna', Signal(), 1, "ccm"),
+        _receiver('"ccm", 1 antenna', Signal(), 4, "ccm"),
         Case("channel estimator", stcdma.channel_estimator, Signal(), 3),
-        Case(
-            "receive chain, 2 antennas, locked",
-            stcdma.receiver,
-            Signal(2, radio=True),
-            6,
-            False,
-            _radio_stream,
+        *(
+            Case(f"receive chain, 2 antennas, {name}", stcdma.receiver, signal, 12, stream=_radio_stream)
+            for name, signal in CHAIN_SIGNALS.items()
         ),
-        Case(
-            "receive chain, searching among others",
-            stcdma.receiver,
-            Signal(2, radio=True, wanted=False),
-            6,
-        ),
+        Case("receive chain, searching among others", stcdma.receiver, Signal(2, radio=True, wanted=False), 6),
+        Case("transmitter, 10 users", partial(stcdma.transmitter, other_users=9), Signal(2, radio=True), 12),
         Case("spreader", stcdma.alamouti_spreader, Signal(), 20, spreads=True),
         Case("9 other users", partial(stcdma.other_users, add_to_input=True), Signal(), 10),
         Case("pulse shaper", stcdma.pulse_shaper, Signal(), 8),
@@ -90,7 +86,7 @@ def blocks(scale: float) -> None:
     channel = partial(stcdma.multipath_channel, 2, 2, [0, 2, 4], [0, -3, -6], 1e-5, 0.1)
     models = Case("4 x GNU Radio selective_fading_model", _fading_model, Signal(), 0.8)
     ours = Case("2x2 channel, 3 paths, noise", channel, Signal(), 6)
-    _report([(_EQUALISER, 1, receivers), (models, 4, [ours])], scale)
+    _report([(EQUALISER, 1, receivers), (models, 4, [ours])], scale)
 
 
 def scaling(scale: float) -> None:
@@ -104,7 +100,7 @@ def scaling(scale: float) -> None:
         for n, antennas in [(16, 1), (32, 1), (64, 1), (128, 1), (32, 2), (32, 3), (32, 4)]
         for name, fdt, runs in [("static", 0.0, 5), ("fdT 1e-4", 1e-4, 1)]
     ]
-    _report([(_EQUALISER, 1, cases)], scale)
+    _report([(EQUALISER, 1, cases)], scale)
 
 
 def _report(groups: list[tuple[Case, int, list[Case]]], scale: float) -> None:
@@ -112,6 +108,7 @@ def _report(groups: list[tuple[Case, int, list[Case]]], scale: float) -> None:
     rows: list[tuple[str, ...]] = [
         ("Block", "Mchip/s", "Time ratio", "CPU ratio", "Latency", "Peak memory")
     ]
+    load_kernels()
     repeats = _REPEATS if scale >= 1 else 1
     total = repeats * sum(1 + len(cases) for *_, cases in groups)
     with tempfile.TemporaryDirectory() as name, progress(total, "run") as advance:
@@ -138,7 +135,8 @@ def _report(groups: list[tuple[Case, int, list[Case]]], scale: float) -> None:
     table(rows)
     say()
     say("Ratios are time a chip over that of the GNU Radio block above: elapsed, and on all cores.")
-    say("Latency is the most symbols held back once running. Memory is the rise in the peak.")
+    say("Latency is the most symbols held back once running. Memory is the whole process's peak.")
+    say(f"Kernels: {describe()}.")
 
 
 def _scaled(case: Case, scale: float) -> Case:

@@ -12,6 +12,8 @@ from .fit import FACTORS, Filter, Fit, solve_filter
 
 #: The gain is kept to these shares of the power: SINRs from -3.7 to 60 dB.
 _LEAST_SIGNAL, _MOST_SIGNAL = 0.3, 1 - 1e-6
+#: Scatter flatters a poor SINR, as wrong decisions hide some of it.
+_GUESS_CAUTION = 0.8
 
 
 class Soft(NamedTuple):
@@ -93,9 +95,23 @@ class Drift(NamedTuple):
     lines: tuple[complex, ...]
     span: int
 
-    def undo(self, outputs: Array, start: int = 0) -> Array:
-        """Correct outputs that begin at symbol `start` of the span that was measured."""
-        return _undo_lines(outputs, start, self.span, *self.lines)
+
+
+NO_DRIFT = Drift((0j,) * 4, 0)
+
+
+def guess(held: Array, outputs: Array, drift: Drift) -> Array:
+    """Return the decisions `held` on one block, and first decisions on the `outputs` of the next."""
+    return _guess(held, outputs, drift.span, *drift.lines)
+
+
+@kernel("c8[::1], c8[::1], i8, c8, c8, c8, c8")
+def _guess(
+    held: Array, outputs: Array, span: int, u: complex, du: complex, v: complex, dv: complex
+) -> Array:
+    if span:
+        outputs = _undo_lines(outputs, 2 * len(held), span, u, du, v, dv)
+    return np.concatenate((held, _soften(outputs, _GUESS_CAUTION / scatter(outputs), 1)[1]))
 
 
 @kernel()
@@ -122,7 +138,7 @@ def _fit_lines(outputs: Array, decisions: Array, paired: bool) -> tuple[complex,
     return own, own_slope, np.vdot(partners, outputs), np.vdot(partners, timed)
 
 
-@kernel("c8[::1], i8, i8, c8, c8, c8, c8")
+@kernel()
 def _undo_lines(
     outputs: Array, start: int, span: int, u: complex, du: complex, v: complex, dv: complex
 ) -> Array:
@@ -140,7 +156,7 @@ def refine(
     rounds: int,
     drift_rounds: int = 0,
     paired: bool = True,
-) -> tuple[Filter, Soft, Drift | None]:
+) -> tuple[Filter, Soft, Drift]:
     """Fit a filter to the decisions on `rows`, decide again, and repeat.
 
     `past` is the correlation from earlier observations. The last `drift_rounds` let the channel
@@ -148,7 +164,7 @@ def refine(
     """
     start = rows, past, soft.decisions, soft.sinr
     correlation, solved, softened, lines = _refine(*fit.factors, *start, rounds, drift_rounds, paired)
-    drift = Drift(lines, len(rows)) if drift_rounds else None
+    drift = Drift(lines, len(rows)) if drift_rounds else NO_DRIFT
     return fit.identified(solved, correlation), Soft(*softened), drift
 
 

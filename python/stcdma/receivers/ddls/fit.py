@@ -9,8 +9,8 @@ from scipy.linalg.blas import zherk
 from scipy.linalg.lapack import zpotrf
 
 from ..._util import linalg
-from ..._util.compiler import kernel
-from ..._util.linalg import MATRIX, backward, forward
+from ..._util.compiler import kernel, plain
+from ..._util.linalg import MATRIX, backward, eliminate, forward, outer_sum
 from ...arrays import Array, energy
 from ...model import SignalModel
 
@@ -18,12 +18,15 @@ from ...model import SignalModel
 FLOOR = 3e-5
 #: Observations from which the mean leverage is measured.
 PROBES = 8
+#: Gamma spans the whole range from the signal to the noise. If its factor's pivots are further
+#: apart than this, single precision is not enough for it.
+_WIDEST_PIVOTS = 20
 #: A signature is the wanted user's if this much of it, once whitened, lies in the span of C.
 _WHITENED_SHARE = 0.6
 #: Or if, unwhitened, this much does of what would not by chance.
 _PLAIN_SHARE = 0.7
 #: The types of `Fit.factors`.
-FACTORS = f"{MATRIX}, {MATRIX}, c16[::1, :], f8, f8"
+FACTORS = f"{MATRIX}, {MATRIX}, {MATRIX}, f8, f8"
 
 
 class Filter(NamedTuple):
@@ -65,8 +68,8 @@ class Fit:
         dimension, self._size = constraint.shape
         #: Fill this with the sum of y y^H, then call `factorise`.
         self.factor = linalg.matrix(dimension, dimension)
-        self._diagonal = self.factor.ravel("K")[:: dimension + 1].real
-        self._adjoint = np.asfortranarray(constraint.conj().T)
+        self._gamma = linalg.matrix(self._size, self._size)
+        self._columns = np.ascontiguousarray(constraint, np.complex64)
         #: (L^-1 C)^H.
         self.white = linalg.matrix(self._size, dimension)
         self.count = 0.0
@@ -80,20 +83,16 @@ class Fit:
     def factorise(self, count: float, loading: float, rows: Array) -> None:
         """Load and factor a covariance of `count` observations, of which `rows` are the latest."""
         self.count = count
-        _load(self._diagonal, loading)
-        linalg.cholesky(self.factor)
-        self.white[:] = self._adjoint
-        linalg.whiten(self.white, self.factor)
-        self.leverage = 0.0
-        if len(rows) >= PROBES:
-            probes = np.conj(rows[:: len(rows) // PROBES][:PROBES], order="F")
-            self.leverage = min(energy(linalg.whiten(probes, self.factor).ravel("K")) / PROBES, 0.9)
-        # Gamma spans the whole range from signal to floor, which needs double precision.
-        gamma, failed = zpotrf(zherk(1, self.white, lower=1), 1, 0, 1)
-        if failed:
-            raise np.linalg.LinAlgError("the constraints are not independent")
+        run = _factorise if len(self.factor) <= linalg.LARGEST_TILED else plain(_factorise)
+        self.leverage, precise = run(self.factor, self.white, self._gamma, self._columns, loading, rows)
+        if self.leverage < 0:
+            raise np.linalg.LinAlgError("the covariance is not positive definite")
+        if not precise:
+            self._gamma[:], failed = zpotrf(zherk(1, self.white, lower=1), 1, 0, 1)
+            if failed:
+                raise np.linalg.LinAlgError("the constraints are not independent")
         #: What a kernel needs to solve for a filter.
-        self.factors = self.factor, self.white, gamma, count, self.leverage
+        self.factors = self.factor, self.white, self._gamma, count, self.leverage
 
     def loaded(self, loading: float, rows: Array, constraint: Array | None = None) -> "Fit":
         """Return a fit to the same covariance with more loading, and perhaps another C."""
@@ -116,10 +115,6 @@ class Fit:
         ours = share > _WHITENED_SHARE or (identify and self._ours_despite_mismatch(correlation))
         return Filter(weights, channel, echo, ours, share)
 
-    def channel(self, correlation: Array) -> Array:
-        """Return the channel of `solve` alone."""
-        return _project(*self.factors[:3], correlation)[2] / self.count
-
     def tolerant_share(self, correlation: Array, constraint: Array | None = None) -> float:
         """Return `Filter.share` with only what is stronger than the wanted user whitened.
 
@@ -141,18 +136,33 @@ class Fit:
         )
 
 
-@kernel("f4[:], f8")
-def _load(diagonal: Array, loading: float) -> None:
-    diagonal += np.float32(max(loading, FLOOR * float(diagonal.max())))
+@kernel(f"{MATRIX}, {MATRIX}, {MATRIX}, c8[:, ::1], f8, c8[:, ::1]")
+def _factorise(
+    factor: Array, white: Array, gamma: Array, constraint: Array, loading: float, rows: Array
+) -> tuple[float, bool]:
+    """Fill in L, `white` and Gamma's factor. Return the leverage or -1, and whether Gamma's holds."""
+    diagonal = factor.T.ravel()[:: len(factor) + 1]
+    diagonal += np.float32(max(loading, FLOOR * float(diagonal.real.max())))
+    if not eliminate(factor, factor, True):
+        return -1.0, False
+    np.conj(constraint.ravel(), white.T.ravel())
+    eliminate(white, factor, False)
+    outer_sum(white, gamma, 0)
+    pivots = gamma.T.ravel()[:: len(gamma) + 1].real
+    precise = eliminate(gamma, gamma, True) and pivots.max() < _WIDEST_PIVOTS * pivots.min()
+    if len(rows) < PROBES:
+        return 0.0, precise
+    probes = np.conj(rows[:: len(rows) // PROBES][:PROBES].T.copy())
+    eliminate(probes.T, factor, False)
+    return min(energy(probes.ravel()) / PROBES, 0.9), precise
 
 
-@kernel(f"{MATRIX}, {MATRIX}, c16[::1, :], c8[::1]")
-def _project(factor: Array, white: Array, gamma: Array, correlation: Array) -> tuple[Array, ...]:
+@kernel()
+def project(factor: Array, white: Array, gamma: Array, correlation: Array) -> tuple[Array, ...]:
     """Return L^-1 p, C^H R^-1 p and g. `gamma` is Gamma's factor."""
     whitened = forward(factor, correlation)
     projection = np.dot(white, whitened)
-    channel = backward(gamma, forward(gamma, projection.astype(np.complex128)))
-    return whitened, projection, channel.astype(np.complex64)
+    return whitened, projection, backward(gamma, forward(gamma, projection))
 
 
 @kernel(f"{FACTORS}, c8[::1]")
@@ -160,7 +170,7 @@ def solve_filter(
     factor: Array, white: Array, gamma: Array, count: float, leverage: float, correlation: Array
 ) -> tuple[Array, Array, float, float]:
     """Return the fields of a `Filter`, but for `ours`."""
-    whitened, projection, channel = _project(factor, white, gamma, correlation)
+    whitened, projection, channel = project(factor, white, gamma, correlation)
     inside, total = float(np.vdot(projection, channel).real) / count, energy(whitened) / count
     kappa = min(inside / max(1 - total + inside, 1e-9), 1.0)
     allowed = np.conj(np.dot(np.conj(channel), white))

@@ -51,10 +51,9 @@ class Memory:
         latest = scatter(symbols)
         self._expected += (latest - self._expected) * (1 if self.surprise > 2 * _CHANCE else 0.4)
         if self._mean is None:
-            self._mean = weights
+            self._mean = weights.copy()
         else:
-            self._movement = weights - self._mean
-            self._mean = self._mean + min(share / _MOVEMENT_SPAN, 0.5) * self._movement
+            self._movement = _follow(self._mean, weights, min(share / _MOVEMENT_SPAN, 0.5))
 
     def judge(self, rows: Array, outputs: Array, kept: float, leverage: float) -> None:
         """Steer by the last filter's `outputs` on new `rows`. `kept` symbols are in the fit."""
@@ -70,6 +69,14 @@ class Memory:
     def shorten(self) -> None:
         """Keep little, as the past is of no use."""
         self.symbols = min(self.symbols, SHORT)
+
+
+@kernel("c8[::1], c8[::1], f4")
+def _follow(mean: Array, weights: Array, step: float) -> Array:
+    """Move `mean` a `step` towards `weights`, and return how far apart they were."""
+    movement = weights - mean
+    mean += step * movement
+    return movement
 
 
 @kernel("c8[::1], c8[:, ::1], c8[::1]")

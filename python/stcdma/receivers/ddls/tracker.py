@@ -9,11 +9,12 @@ import numpy as np
 from ... import qpsk
 from ..._util import linalg
 from ..._util.compiler import kernel
+from ..._util.linalg import MATRIX
 from ...arrays import Array, energy, joined, squared
 from ...model import SignalModel
 from ..algorithm import Algorithm
-from .decisions import Drift, Soft, apply, correlate, refine, scatter, soften
-from .fit import Filter, Fit, joint_constraint
+from .decisions import NO_DRIFT, Soft, apply, correlate, guess, refine, soften
+from .fit import Filter, Fit, joint_constraint, project
 from .memory import SHORT, VERY_SHORT, Memory
 from .search import SURE_SINR, Solution, blind_loading, solve
 
@@ -80,7 +81,7 @@ class Ddls(Algorithm):
         self._kept = 0.0
         self._loading = 0.0
         self._filter: Filter | None = None
-        self._drift: Drift | None = None
+        self._drift = NO_DRIFT
         #: The filter, scaled for unit gain, once there is one.
         self.unit_weights: Array = np.zeros(dimension, np.complex64)
         #: The newest block's symbols, which the next step will decide again and give out.
@@ -132,7 +133,7 @@ class Ddls(Algorithm):
     def pause(self) -> Array:
         """Return the symbols held back, at a gap in the stream. The filter is kept."""
         ready, self.held = self.held.symbols, self.held.part(slice(0))
-        self._drift = None
+        self._drift = NO_DRIFT
         self._enter(Mode.PRIMED)
         return ready
 
@@ -144,12 +145,11 @@ class Ddls(Algorithm):
     def latest_channel(self) -> Array:
         """Return g as the newest block alone gives it: noisier than `channel`, but with no lag."""
         assert self._filter is not None
-        rows, held, mean = self._blocks[-1], self.held, self._filter
+        held, mean, factors = self.held, self._filter, self._fit.factors[:3]
         decisions = qpsk.decide(held.symbols) if self.mode is Mode.HOLDING else held.decisions
-        found = self._fit.channel(correlate(rows, decisions))
         # Mismatch shrinks the part that the covariance has seen, but not the change from it.
-        lacking = mean.channel * (1 / max(mean.share, 1e-9) - 1)
-        return found * (self._fit.count / len(rows)) + lacking
+        lacking = 1 / max(mean.share, 1e-9) - 1
+        return _channel_of(*factors, self._blocks[-1], decisions, mean.channel, lacking)
 
     def _enter(self, mode: Mode) -> None:
         """Every change of mode is made here."""
@@ -214,10 +214,7 @@ class Ddls(Algorithm):
         rows = np.concatenate([current, new])
         fit.factorise(self._kept + len(rows), self._loading, rows)
 
-        if self._drift is not None:
-            outputs = self._drift.undo(outputs, 2 * len(current))
-        guess = soften(outputs, 0.8 / scatter(outputs), 1)
-        soft = Soft(rows[:0], np.concatenate([held.decisions, guess.decisions]), held.sinr, 1.0)
+        soft = Soft(outputs[:0], guess(held.decisions, outputs, self._drift), held.sinr, 1.0)
         rounds = 4 if memory.surprise > _SURPRISED else 2
         drift_rounds = rounds if memory.symbols < VERY_SHORT else int(memory.symbols < SHORT)
         found, soft, self._drift = refine(
@@ -261,7 +258,7 @@ class Ddls(Algorithm):
         self._fit, self._covariance, self._kept = fit, covariance, older
         self._correlation[:] = (turn * soft.decisions[:older]).conj() @ rows[:older]
         self._filter = found._replace(weights=found.weights * back, channel=found.channel * back)
-        self._drift, self.confident = None, found.ours
+        self._drift, self.confident = NO_DRIFT, found.ours
         self._memory.restart(recent.symbols)
         return Soft(recent.symbols * turn, recent.decisions * turn, recent.sinr, recent.gain)
 
@@ -281,7 +278,16 @@ class Ddls(Algorithm):
         return soft.symbols[:ready]
 
 
-@kernel(f"c8[::1], {linalg.MATRIX}, c8[::1]")
+@kernel(f"{MATRIX}, {MATRIX}, {MATRIX}, c8[:, ::1], c8[::1], c8[::1], f4")
+def _channel_of(
+    factor: Array, white: Array, gamma: Array, rows: Array, decisions: Array, mean: Array, part: float
+) -> Array:
+    """Return g for the decisions on `rows`, plus a `part` of `mean`."""
+    channel = project(factor, white, gamma, correlate(rows, decisions))[2]
+    return channel * np.float32(1 / len(rows)) + mean * np.float32(part)
+
+
+@kernel(f"c8[::1], {MATRIX}, c8[::1]")
 def _departure(weights: Array, constraint: Array, channel: Array) -> float:
     """Return a filter's squared distance from the line of the matched filter."""
     signature, size = np.dot(constraint, channel), energy(weights)
