@@ -23,7 +23,9 @@ def test_the_pulse_is_gnu_radios_and_the_block_equals_the_object(step):
         shaper.taps / shaper.gain, theirs / np.linalg.norm(theirs), atol=1e-4
     )
     output = Bench(stcdma.pulse_shaper(2, step), NOISE, 2).run().output
-    np.testing.assert_allclose(output, shaper.process(NOISE)[:, : output.shape[1]], atol=1e-5)
+    np.testing.assert_array_equal(output, shaper.process(NOISE))
+    filtered = Bench(filter.interp_fir_filter_ccf(step, shaper.taps), NOISE[:1]).run().output[0]
+    np.testing.assert_allclose(output[0, : len(filtered)], filtered, atol=1e-5)
 
 
 def test_the_worst_chips_of_all_users_just_reach_the_back_off():

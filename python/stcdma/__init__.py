@@ -9,7 +9,7 @@ from .ber_meter import BerMeter
 from .channel import PROFILES, Impairments, MultipathChannel, noise_voltage
 from .codes import code_book, codes_differ, read_codes, user_count, valid_codes, write_codes
 from .estimator import ChannelEstimator
-from .link import LinkReceiver, receive_locks
+from .link import LinkReceiver, LinkTransmitter, receive_locks
 from .packets import Deframer, Framer
 from .pulse import PulseShaper
 from .receivers import ALGORITHMS, DEFAULT_ALGORITHM, Algorithm, Receiver, setting_names
@@ -30,6 +30,7 @@ __all__ = [
     "Framer",
     "Impairments",
     "LinkReceiver",
+    "LinkTransmitter",
     "MultipathChannel",
     "OtherUsers",
     "PulseShaper",

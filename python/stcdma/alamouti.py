@@ -34,10 +34,13 @@ def encode(symbols: Array, tx_antennas: int) -> Array:
 
 
 def spread_users(symbols: Array, codes: Array) -> Array:
-    """Sum users' symbols (users, n) on their scaled codes (users, tx, N) into chips (tx, n N)."""
+    """Sum users' symbols (users, n) on their scaled codes (users, tx, N) into chips (tx, n N).
+
+    Symbols may also come in batches, (batches, users, n), which follow one another.
+    """
     tx_antennas = codes.shape[1]
-    sent = encode(symbols, tx_antennas).transpose(0, 2, 1)
-    rows = codes.transpose(1, 0, 2).astype(np.complex64)
+    sent = encode(symbols if symbols.ndim == 3 else symbols[None], tx_antennas).swapaxes(2, 3)
+    rows = codes.transpose(1, 0, 2).astype(np.complex64)[:, None]
     # One user needs no sum, and an elementwise product is several times faster.
     chips = sent * rows if len(codes) == 1 else np.ascontiguousarray(sent) @ rows
     return chips.reshape(tx_antennas, -1)

@@ -188,7 +188,7 @@ class ChannelEstimator:
     ) -> None:
         self.model = SignalModel(codes, paths, rx_antennas)
         self.settings = checks.settings(EstimatorSettings(), "the estimator", settings)
-        load_kernels()
+        load_kernels(ChannelEstimator)
         self.reset()
 
     def reset(self) -> None:

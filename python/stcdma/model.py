@@ -63,11 +63,10 @@ class SignalModel:
         shape = count, len(chips), self.tx_antennas, self.window
         stacked = np.empty(shape, chips.dtype) if out is None else out.reshape(shape)
         if count % self.tx_antennas or (phases is not None and 2 * len(phases) != count):
-            raise ValueError(f"chips must hold whole pairs, one for each phase, got {count} symbols")
-        compiled = chips.dtype == np.complex64 and chips.flags.c_contiguous and chips.flags.writeable
-        (_stack if compiled else _stack_by_strides)(
-            chips, self.length, _NO_PHASES if phases is None else phases, stacked
-        )
+            raise ValueError(
+                f"chips must hold whole pairs, one for each phase, got {count} symbols"
+            )
+        _stack(chips, self.length, _NO_PHASES if phases is None else phases, stacked)
         return stacked.reshape(count, len(chips), self.dimension)
 
     def taps(self, stacked: Array) -> Array:

@@ -73,7 +73,7 @@ class PulseShaper:
         self.gain = float(np.linalg.norm(self.taps))
         step = self.pulse.samples_per_chip
         self._phases = np.pad(self.taps, (0, step - 1)).reshape(-1, step)[::-1].T.copy()
-        load_kernels(add_filtered)
+        load_kernels(PulseShaper)
         self.reset()
 
     def reset(self) -> None:

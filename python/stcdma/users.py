@@ -86,10 +86,8 @@ class OtherUsers:
         missing = checks.whole("count", count, 0) - self._ready.shape[1]
         if missing > 0:
             codes = self._codes * self.amplitudes[:, None, None]
-            batches = [
-                spread_users(qpsk.random_symbols(self._rng, (self.users, _BATCH_SYMBOLS)), codes)
-                for _ in range(0, missing, _BATCH_SYMBOLS * self.length)
-            ]
-            self._ready = np.concatenate([self._ready, *batches], axis=1)
+            shape = -(-missing // (_BATCH_SYMBOLS * self.length)), self.users, _BATCH_SYMBOLS
+            batches = spread_users(qpsk.random_symbols(self._rng, shape), codes)
+            self._ready = np.concatenate([self._ready, batches], axis=1)
         chips, self._ready = self._ready[:, :count], self._ready[:, count:]
         return chips

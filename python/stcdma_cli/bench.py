@@ -1,7 +1,8 @@
 """Measure the blocks in real flowgraphs, beside GNU Radio's own C++ blocks.
 
-`speed` times each block. `scaling` shows how the default receiver's cost grows. `soak` runs for a
-long time, and compares the BER and the memory at the end with those at the start.
+`speed` times each block. `scaling` shows how the default receiver's cost grows. `live` finds the
+highest chip rates that hold against radios that do not wait. `soak` runs for a long time,
+and compares the BER and the memory at the end with those at the start.
 """
 
 import argparse
@@ -10,7 +11,7 @@ from stcdma import checks
 
 from .console import need_gnuradio
 
-_SUITES = ("speed", "scaling", "soak")
+_SUITES = ("speed", "scaling", "live", "soak")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     scale = checks.real("--scale", arguments.scale, 1e-5, 1000)
     need_gnuradio()
-    from .benchmarks import soak, speed
+    from .benchmarks import live, soak, speed
 
-    {"speed": speed.blocks, "scaling": speed.scaling, "soak": soak.run}[arguments.suite](scale)
+    suites = dict(zip(_SUITES, (speed.blocks, speed.scaling, live.run, soak.run), strict=True))
+    suites[arguments.suite](scale)

@@ -58,6 +58,7 @@ def examine(ours: dict[str, Any], theirs: dict[str, Any] | None) -> Iterator[Fin
         fix = f"{ours['python']} -m pip uninstall numpy, or install a SciPy that suits it"
         yield Finding(PROBLEM, f"SciPy does not import: {ours['linalg_error']}", fix)
     yield _blas(ours)
+    yield from _kernels(ours, theirs)
     for name, loss in _OPTIONAL.items():
         if not ours[name]:
             yield Finding(NOTE, f"{name} is missing, so {loss}", how_to_install(name))
@@ -122,6 +123,19 @@ def _blas(found: dict[str, Any]) -> Finding:
             "sudo apt install libopenblas0-pthread",
         )
     return Finding(OK, f"the BLAS is a fast one: {found['blas'][0]}")
+
+
+def _kernels(ours: dict[str, Any], theirs: dict[str, Any] | None) -> Iterator[Finding]:
+    # Naming NumPy's version keeps pip from replacing it.
+    install = f"{ours['python']} -m pip install numba numpy=={ours['numpy']}"
+    for found, where, fix in (
+        (ours, "here", install),
+        (theirs, "in your ordinary Companion", "stcdma register, from an install that has Numba"),
+    ):
+        if found and (kernels := found.get("kernels")):
+            text = f"the kernels {where} are {kernels}"
+            compiled = kernels.startswith("compiled")
+            yield Finding(OK, text) if compiled else Finding(NOTE, f"{text}; that is slower", fix)
 
 
 def _companion(found: dict[str, Any]) -> Iterator[Finding]:

@@ -1,5 +1,6 @@
 """Where this copy of gr-stcdma is, and what Companion's Python can see of it."""
 
+import importlib
 import json
 import os
 import shutil
@@ -19,6 +20,8 @@ PACKAGES = _HERE.parent
 #: Holds grc/ and examples/: beside this file once installed, and at the top of a checkout.
 DATA = _HERE / "data" if (_HERE / "data").is_dir() else PACKAGES.parent
 BLOCKS, EXAMPLES = DATA / "grc", DATA / "examples"
+OUR_LINKS = "stcdma", "gnuradio/stcdma"
+NUMBA_LINKS = "stcdma-numba/numba", "stcdma-numba/llvmlite"
 _PROBE_SECONDS = 120
 
 
@@ -65,16 +68,28 @@ def probe(python: str, environment: dict[str, str] | None = None) -> dict[str, A
     return found
 
 
+def _prepare_kernels() -> bool:
+    """Compile the kernels now, so that Companion need not wait, and tell whether there are any."""
+    from stcdma._util import compiler
+
+    compiler.load_kernels()
+    return not isinstance(compiler.find_numba(), str)
+
+
 def link_packages(folder: Path) -> None:
-    """Make our packages importable from `folder`, and nothing else of their environment.
+    """Make our packages and their Numba importable from `folder`, and nothing else.
 
     Exposing a whole site-packages could bring in another NumPy, on which GNU Radio fails.
     """
-    (folder / "gnuradio").mkdir(parents=True, exist_ok=True)
-    for name in ("stcdma", "gnuradio/stcdma"):
+    targets = {name: PACKAGES / name for name in OUR_LINKS}
+    if _prepare_kernels():
+        for name in NUMBA_LINKS:
+            targets[name] = Path(importlib.import_module(Path(name).name).__path__[0])
+    for name, target in targets.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).unlink(missing_ok=True)
         try:
-            (folder / name).symlink_to(PACKAGES / name, target_is_directory=True)
+            (folder / name).symlink_to(target, target_is_directory=True)
         except OSError as error:
             raise CommandError(
                 f"this needs symbolic links, and cannot make one in {folder} ({error.strerror}). "

@@ -56,6 +56,8 @@ def main() -> None:
         found["gtk"] = "3.0" in gi.Repository.get_default().enumerate_versions("Gtk")
     blocks = _load(found, "blocks", "gnuradio.stcdma")
     found["blocks_path"] = blocks and os.path.realpath(os.path.dirname(blocks.__file__))
+    compiler = sys.modules.get("stcdma._util.compiler")
+    found["kernels"] = compiler and compiler.describe()
     places = (os.path.join(folder, "stcdma") for folder in sys.path if folder)
     found["copies"] = list(
         dict.fromkeys(os.path.realpath(p) for p in places if os.path.exists(f"{p}/__init__.py"))

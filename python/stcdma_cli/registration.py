@@ -14,7 +14,7 @@ _NAME = "gr-stcdma"
 #: In the folder of block definitions: the names of the files that we put there, one a line.
 _RECORD = ".stcdma-registered"
 _PTH_CONTENT = f"{_NAME}-links\n".encode()
-_LINKS = ("stcdma", "gnuradio/stcdma")
+_LINKS = *installation.OUR_LINKS, *installation.NUMBA_LINKS
 #: What version 0.1.0 put there. It kept no record.
 _UNRECORDED = (
     "variable_stcdma_code_book.block.yml",
@@ -75,8 +75,8 @@ class Registration:
         ours = self._ours()
         for path in ours:
             path.unlink()
-        folders = [self.blocks, *([self._links / "gnuradio", self._links] if self._links else [])]
-        for folder in folders:
+        linked = {(self._links / name).parent for name in _LINKS} if self._links else ()
+        for folder in [self.blocks, *sorted(linked, reverse=True)]:
             if any(folder in path.parents for path in ours):
                 with suppress(OSError):
                     folder.rmdir()

@@ -8,6 +8,7 @@ from typing import IO
 import stcdma
 from stcdma import checks
 from stcdma.arrays import Array
+from stcdma.model import SignalModel
 from stcdma.output import check_distinct
 from stcdma.packets import file_payloads, identify
 from stcdma.packets.framer import LEAD_IN
@@ -46,7 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
     codes = stcdma.read_codes(arguments.codes)
     antennas, length = codes.shape
     chip_rate = checks.positive("--chip-rate", arguments.chip_rate, 1e10)
-    stcdma.Receiver(codes, 1)  # Refuses codes that could not be received.
+    SignalModel(codes, 1)  # Refuses codes that could not be received.
     shaper = stcdma.PulseShaper(antennas, arguments.samples_per_chip, arguments.rolloff, length)
     framer = stcdma.Framer(codes, best_coder() if arguments.fec else None)
     spreader = stcdma.Spreader(codes)

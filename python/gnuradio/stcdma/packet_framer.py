@@ -24,6 +24,11 @@ _WARNING_SECONDS, _PASSES = 10, 16
 _PORT = pmt.intern("pdus")
 
 
+def make_framer(codes: Any, fec: bool) -> Framer:
+    """Return a framer that uses gr-fec's code, if any."""
+    return Framer(codes, ConvolutionalCoder() if checks.flag("fec", fec) else None)
+
+
 class packet_framer(StreamBlock):
     """PDUs or text in on the message port `pdus`; symbols out, without end. See `stcdma.Framer`.
 
@@ -33,14 +38,17 @@ class packet_framer(StreamBlock):
     """
 
     def __init__(self, codes: Any = None, fec: bool = True, stream_bytes: int = 0) -> None:
-        framer = Framer(codes, ConvolutionalCoder() if checks.flag("fec", fec) else None)
+        self._build(make_framer(codes, fec), stream_bytes)
+        self.set_max_output_buffer(0, _BUFFER)
+
+    def _build(self, framer: Framer, stream_bytes: int, ports: int = 1, items: int = 1) -> None:
+        """Make a block whose `ports` each give so many `items` for a symbol."""
         size = checks.whole("stream_bytes", stream_bytes, 0, MAX_PAYLOAD_BYTES)
-        super().__init__("packet_framer", [np.uint8] * bool(size), 1, chips_out=False)
-        self._framer, self._stream_bytes = framer, size
+        super().__init__("packet_framer", [np.uint8] * bool(size), ports, chips_out=False)
+        self._framer, self._stream_bytes, self._lead_in = framer, size, LEAD_IN * items
         #: Messages that could not be sent.
         self.refused = 0
         self._warned, self._resumed = -np.inf, (-np.inf, 0)
-        self.set_max_output_buffer(0, _BUFFER)
         self.message_port_register_in(_PORT)
         self.set_msg_handler(_PORT, self.handle_pdu)
 
@@ -108,13 +116,16 @@ class packet_framer(StreamBlock):
         return [0] * ninputs
 
     def _next_output(self, input_items: list[Array], space: int) -> Array:
-        if input_items and self._given >= LEAD_IN:
+        if input_items and self._given >= self._lead_in:
             data, taken = input_items[0], 0
             while taken < len(data) and self._framer.waiting < 2:
                 self._framer.send(data[taken : taken + self._stream_bytes].tobytes())
                 taken += self._stream_bytes
             self.consume(0, min(taken, len(data)))
-        return self._framer.generate(space)[None]
+        return self.generate(space)
+
+    def generate(self, count: int) -> Array:
+        return self._framer.generate(count)[None]
 
 
 class Inbox(StreamBlock):

@@ -100,8 +100,8 @@ class SyncBlock(StreamBlock):
         if self.pace.overran(self._sample_rate):
             chips = self.pace.samples_per_second / self._sync.pulse.samples_per_chip
             self.warn(
-                f"this machine is too slow for the stream: it receives {chips / 1e6:.2f} Mchip/s at "
-                f"most, and a radio loses the rest. Lower the chip rate (kernels: {describe()})"
+                f"this machine is too slow for the stream: it can hold {chips / 1e6:.2f} Mchip/s, "
+                f"and a radio loses the rest. Lower the chip rate (kernels: {describe()})"
             )
 
     def report(self, samples: int) -> bool:

@@ -2,13 +2,31 @@
 
 from typing import Any
 
-from stcdma import OtherUsers, Spreader, checks
+from stcdma import LinkTransmitter
+from stcdma.arrays import Array
 
-from .alamouti_spreader import alamouti_spreader
 from .hier_block import HierBlock, connect_antennas
-from .other_users import other_users as other_users_block
-from .packet_framer import Inbox, packet_framer
-from .pulse_shaper import pulse_shaper
+from .packet_framer import Inbox, make_framer, packet_framer
+
+#: Symbols of output buffer. Filling half of it must not take long against the other half's time.
+_BUFFER = 1024
+
+
+class _Link(packet_framer):
+    """A framer that goes on to make the samples. One block is far faster than four in a row."""
+
+    def __init__(self, link: LinkTransmitter, stream_bytes: int) -> None:
+        self._build(link.framer, stream_bytes, link.antennas, link.symbol_samples)
+        self._link = link
+        for port in range(link.antennas):
+            self.set_min_output_buffer(port, _BUFFER * link.symbol_samples)
+
+    def reset(self) -> None:
+        self._link.reset()
+
+    def generate(self, count: int) -> Array:
+        pair = 2 * self._link.symbol_samples
+        return self._link.generate(count - count % pair or count)
 
 
 class transmitter(HierBlock):
@@ -28,26 +46,15 @@ class transmitter(HierBlock):
         backoff_db: float = 1,
         stream_bytes: int = 0,
     ) -> None:
-        shape = Spreader(codes)
-        antennas, length = shape.tx_antennas, shape.length
-        users = checks.whole("other_users", other_users, 0)
-        self.framer = packet_framer(codes, fec, stream_bytes)
-        stages: list[Any] = [alamouti_spreader(codes)]
-        if users:
-            taken = OtherUsers.number_of(codes, users)
-            stages.append(
-                other_users_block(users, 0, 0, "random", length, antennas, taken, add_to_input=True)
-            )
-        stages.append(
-            pulse_shaper(antennas, samples_per_chip, rolloff, length, users + 1, backoff_db)
-        )
-        super().__init__("transmitter", int(stream_bytes > 0), antennas, bytes_in=True)
+        framer = make_framer(codes, fec)
+        link = LinkTransmitter(framer, codes, samples_per_chip, rolloff, other_users, backoff_db)
+        self.framer = _Link(link, stream_bytes)
+        super().__init__("transmitter", int(stream_bytes > 0), link.antennas, bytes_in=True)
         self.message_port_register_hier_in("pdus")
         self.msg_connect(self, "pdus", Inbox(self.framer), "pdus")
         if stream_bytes:
             self.connect(self, self.framer)
-        self.connect(self.framer, stages[0])
-        connect_antennas(self, antennas, *stages, self)
+        connect_antennas(self, link.antennas, self.framer, self)
 
     def send(self, payload: bytes) -> None:
         """Queue a packet."""

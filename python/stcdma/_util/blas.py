@@ -10,7 +10,6 @@ import sys
 from functools import cache
 from typing import Any
 
-import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
 from ..arrays import Array

@@ -28,6 +28,9 @@ _OLDEST_NUMBA = 0, 57
 #: Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+#: Where `stcdma grc` and `register` put Numba, beside their link to this package. No other program
+#: on Companion's Python sees it there.
+LINKED_NUMBA = "stcdma-numba"
 _lock = threading.RLock()
 KERNELS: list["Kernel"] = []
 
@@ -37,6 +40,8 @@ def find_numba() -> ModuleType | str:
     """Return Numba, or the reason for running without it."""
     if os.environ.get("STCDMA_KERNELS", "").lower() == "numpy":
         return "STCDMA_KERNELS=numpy is set"
+    if (linked := Path(__file__).parents[2] / LINKED_NUMBA).is_dir():
+        sys.path.insert(0, str(linked))
     try:
         numba = importlib.import_module("numba")
     except Exception as error:  # It refuses a NumPy that it does not know.
@@ -67,10 +72,19 @@ class Kernel:
         update_wrapper(self, source)
         self.source, self.signatures, self.plain = source, signatures, plain
         self.run: Callable[..., Any] = self._first_call if signatures else plain
+        #: Calls that had to run plain, for the types of their arguments.
+        self.misfits = 0
         KERNELS.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.run(*arguments)
+        try:
+            return self.run(*arguments)
+        except TypeError:
+            if self.run is self.plain:
+                raise
+        # No signature fits: an array is read-only or strided, or a matrix has only one row.
+        self.misfits += 1
+        return self.plain(*arguments)
 
     @property
     def loaded(self) -> bool:
@@ -88,6 +102,9 @@ class Kernel:
         numba = cast(Any, find_numba())
         # Numba names a cache file after the function, and watches only that function's own file.
         self.source.__qualname__ += "_" + _digest(self.source)
+        # Through a link or not, it is the same file, and has the same cache.
+        code = self.source.__code__
+        self.source.__code__ = code.replace(co_filename=os.path.realpath(code.co_filename))
         if not self.signatures:
             return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(self.source)
         dispatcher = numba.njit(nogil=True, **_OPTIONS)(self.source)
@@ -113,7 +130,11 @@ def kernel(
     *signatures: str, plain: Callable[..., Any] | None = None
 ) -> Callable[[Function], Function]:
     """Make a function a `Kernel`. A signature lists the arguments' types, as Numba writes them."""
-    return lambda source: cast(Function, Kernel(source, signatures, plain or source))
+
+    def decorate(source: Function) -> Function:
+        return cast(Function, Kernel(source, signatures, plain or source))
+
+    return decorate
 
 
 def plain(function: Function) -> Function:
@@ -121,12 +142,18 @@ def plain(function: Function) -> Function:
     return cast(Function, cast(Kernel, function).plain)
 
 
-def load_kernels(*kernels: Any) -> None:
-    """Load these kernels, or all, so that none compiles in the middle of a stream."""
-    waiting = [each for each in kernels or KERNELS if not each.loaded]
+def load_kernels(*classes: type) -> None:
+    """Load the kernels that these classes may call, or all, so that none compiles in a stream."""
+    waiting = [each for each in KERNELS if not each.loaded]
+    if waiting and classes:
+        modules = _reached(classes)
+        waiting = [each for each in waiting if each.source.__module__ in modules]
+    if waiting and not isinstance(find_numba(), str):
+        _release_llvm()
     for each in waiting:
         each.load()
-        if each in (waiting[0], waiting[-1]):  # The first starts LLVM, which touches most of it.
+        # The import and the first kernel each start a large part of LLVM.
+        if each in (waiting[0], waiting[-1]):
             _release_llvm()
 
 
@@ -143,6 +170,22 @@ def plain_kernels() -> Iterator[None]:
             each.run = run
 
 
+@cache
+def _reached(classes: tuple[type, ...]) -> set[str]:
+    """Return the names of the classes' modules, and of all ours that those take anything from."""
+    names, found = {base.__module__ for kind in classes for base in kind.__mro__}, set[str]()
+    while names := names - found:
+        found |= names
+        taken = [
+            item for name in names & set(sys.modules) for item in vars(sys.modules[name]).values()
+        ]
+        homes = (
+            x.__name__ if isinstance(x, ModuleType) else getattr(x, "__module__", "") for x in taken
+        )
+        names = {home for home in homes if str(home).startswith("stcdma.")}
+    return found
+
+
 def _release_llvm() -> None:
     """On Linux, give back the 65 MB of LLVM's own code that loading has brought into memory.
 
@@ -150,7 +193,9 @@ def _release_llvm() -> None:
     """
     if "llvmlite" in sys.modules and (maps := Path("/proc/self/smaps")).exists():
         pattern = r"^(\w+)-(\w+) r-.p .*libllvmlite.*\n(?:[A-Z].*\n)*?Anonymous: +(\d+)"
-        for first, end, changed in re.findall(pattern, maps.read_text(errors="replace"), re.MULTILINE):
+        for first, end, changed in re.findall(
+            pattern, maps.read_text(errors="replace"), re.MULTILINE
+        ):
             start, size = ctypes.c_void_p(int(first, 16)), int(end, 16) - int(first, 16)
             if changed == "0":
                 ctypes.CDLL(None).madvise(start, ctypes.c_size_t(size), mmap.MADV_DONTNEED)

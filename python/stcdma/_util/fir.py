@@ -20,6 +20,13 @@ def add_filtered(line: Array, taps: Array, total: Array) -> None:
         raise ValueError("the samples, the taps and the output do not fit together")
     parts, sums = line.view(np.float32), total.view(np.float32)
     for k in range(0, len(taps), PASS):
-        x, a, b, c, d, e = parts[2 * k :], taps[k], taps[k + 1], taps[k + 2], taps[k + 3], taps[k + 4]
+        x, a, b, c, d, e = (
+            parts[2 * k :],
+            taps[k],
+            taps[k + 1],
+            taps[k + 2],
+            taps[k + 3],
+            taps[k + 4],
+        )
         for n in range(len(sums)):
             sums[n] += a * x[n] + b * x[n + 2] + c * x[n + 4] + d * x[n + 6] + e * x[n + 8]

@@ -14,8 +14,8 @@ from . import blas, tiles
 from .compiler import kernel
 
 MATRIX = tiles.MATRIX
-#: Past this many rows a matrix leaves the processor's cache, and BLAS is faster than tiles. A kernel
-#: that calls these routines always gets tiles, so for larger matrices run it `plain`.
+#: Past this many rows a matrix leaves the processor's cache, and BLAS is faster than tiles. Inside
+#: a kernel these routines always use tiles, so for larger matrices run that kernel `plain`.
 LARGEST_TILED = 512
 
 
@@ -90,9 +90,7 @@ def forward(factor: Array, right: Array) -> Array:
     return solved
 
 
-@kernel(
-    plain=lambda factor, right: ctrsv(factor, right, lower=1, trans=2)
-)
+@kernel(plain=lambda factor, right: ctrsv(factor, right, lower=1, trans=2))
 def backward(factor: Array, right: Array) -> Array:
     """Return L^-H times a vector."""
     solved = right.copy()

@@ -116,7 +116,7 @@ def gram(columns: Array, out: Array, half: int) -> None:
 
 
 @kernel()
-def _subtract(target: Array, source: Array, factor: complex) -> None:
+def _subtract(target: Array, source: Array, factor: Any) -> None:
     for i in range(len(target)):
         target[i] -= source[i] * factor
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.signal import resample
 
 from .. import qpsk
 from ..alamouti import spread_users
@@ -116,6 +115,8 @@ class BenchRun:
 
     def _radiated(self, symbols: Array, codes: Array, levels_db: Array, ppm: float) -> Array:
         """Return one transmitter's samples at the receive antennas, with unit energy a symbol."""
+        from scipy.signal import resample  # It would cost every command 0.3 s and 30 MB.
+
         b, rng = self.bench, self._rng
         shaper = PulseShaper(b.tx_antennas, length=b.length)
         scaled = codes * 10 ** (levels_db[:, None, None] / 20) / (b.length**0.5 * shaper.gain)

@@ -1,6 +1,7 @@
-"""A radio link's whole receiver, as one streaming object."""
+"""A radio link's whole transmitter and receiver, each as one streaming object."""
 
 from .locks import receive_locks
 from .receiver import LinkReceiver, Received
+from .transmitter import LinkTransmitter
 
-__all__ = ["LinkReceiver", "Received", "receive_locks"]
+__all__ = ["LinkReceiver", "LinkTransmitter", "Received", "receive_locks"]

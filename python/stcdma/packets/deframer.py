@@ -128,7 +128,7 @@ class Deframer:
 
     def __init__(self, codes: Any = None, coder: Coder | None = None) -> None:
         self._format, self._coder = PacketFormat(codes), coder
-        load_kernels(_correlation)
+        load_kernels(Deframer)
         self.reset()
 
     def reset(self) -> None:

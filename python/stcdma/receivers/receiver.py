@@ -73,7 +73,7 @@ class Receiver:
         self._differential = checks.flag("differential", differential)
         self.settings = self._kind.Settings
         self.configure(**settings)
-        load_kernels()
+        load_kernels(Receiver, self._kind)
         self.reset()
 
     def reset(self) -> None:

@@ -12,4 +12,12 @@ from .synchroniser import Synchroniser, SyncState
 from .timestamps import Timestamps
 from .tracking import TrackerState
 
-__all__ = ["Diagnosis", "Pace", "SyncState", "Synchronised", "Synchroniser", "Timestamps", "TrackerState"]
+__all__ = [
+    "Diagnosis",
+    "Pace",
+    "SyncState",
+    "Synchronised",
+    "Synchroniser",
+    "Timestamps",
+    "TrackerState",
+]

@@ -13,12 +13,12 @@ from ..arrays import Array
 
 #: Frequencies, in cycles a chip, at which taps are compared. Nearer 0.5 the pulse aliases.
 _FREQUENCIES = np.linspace(-0.32, 0.32, 17)
-#: Weight of the newest block in the taps that are compared with.
-_REFERENCE_STEP = 1 / 16
+#: Weight of the newest measurement in the taps that are compared with.
+_REFERENCE_STEP = 1 / 8
 #: Errors are limited to this many chips, so that one jump cannot throw the rate far off.
 _LARGEST_ERROR = 0.2
-#: Least and most blocks that the loop averages over.
-_SHORTEST, _LONGEST = 6, 80
+#: Least and most measurements that the loop averages over.
+_SHORTEST, _LONGEST = 5, 60
 #: The memory grows by the first each step, and changes by the second when two errors in a row
 #: agree or differ in sign. It settles where 60% agree: the loop is then just beginning to lag.
 _GROWTH, _STEER = 0.03, 0.15
@@ -68,12 +68,12 @@ class ClockLoop:
     """A fading-memory straight-line fit to the timing, which finds its own bandwidth."""
 
     def __init__(self, rate: float) -> None:
-        #: Chips that the transmitter gains in a block.
+        #: Chips that the transmitter gains from one measurement to the next.
         self.rate = rate
         self._memory, self._last = 1.5 * _SHORTEST, 0.0
 
     def step(self, lateness: float | None) -> float:
-        """Take a block's timing error in chips, or None, and return how much of it to correct."""
+        """Take a timing error in chips, or None, and return how much of it to correct."""
         if lateness is None:
             return 0.0
         error = max(min(lateness, _LARGEST_ERROR), -_LARGEST_ERROR)

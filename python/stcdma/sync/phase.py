@@ -94,7 +94,9 @@ class PhaseDetector:
     def follow(self, halves: Halves, known: bool = True) -> Track:
         """Measure the phase. If it is `known`, it starts near 0."""
         start = 0.0 if known else self._first_phase(*_levelled(*halves, self._power))
-        return Track(*_follow(*halves, start, self._balance, self._noise, self._weight, self._power))
+        return Track(
+            *_follow(*halves, start, self._balance, self._noise, self._weight, self._power)
+        )
 
     def _first_phase(self, first: Array, second: Array) -> float:
         turns = np.exp(1j * _TRIALS)[:, None].astype(np.complex64)

@@ -1,7 +1,7 @@
 """Mixing, matched filtering and sampling at any instant, in one pass."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class Sampler:
 
 @cache
 def _polyphase(pulse: Pulse) -> Array:
-    """Return taps (fractions of a sample, samples of a chip, chips) that begin REACH chips early."""
+    """Return taps (fractions of a sample, samples of a chip, chips), from REACH chips early."""
     step = pulse.samples_per_chip
     fractions = _INSTANTS // step
     dense = step * fractions
@@ -107,7 +107,7 @@ def _rotation(cycles: float, count: int) -> Array:
 
 
 @kernel(plain=lambda row, step, ramp, turn: row[: len(ramp) * step : step] * ramp * turn)
-def _mixed(row: Array, step: int, ramp: Array, turn: complex) -> Array:
+def _mixed(row: Array, step: int, ramp: Array, turn: Any) -> Array:
     """Return every `step`th sample, times `ramp` and `turn`."""
     if len(row) <= (len(ramp) - 1) * step:
         raise ValueError("the samples end too soon")

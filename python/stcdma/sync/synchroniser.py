@@ -91,7 +91,7 @@ class Synchroniser:
         #: Clear this if only `symbols` are wanted. The chips then have a length, and no rows.
         self.gives_chips = True
         keep_freed_memory()
-        load_kernels()
+        load_kernels(Synchroniser)
         self.reset()
 
     def reset(self) -> None:

@@ -15,17 +15,19 @@ from ..receivers.quality import Quality
 from . import phase
 from .alignment import Alignment
 from .clock import ClockLoop, DelayDetector
-from .sampler import Sampler
+from .sampler import Sampler, Timing
 from .window import PathWindow, energy_shares
 
 #: Blocks over which the carrier's frequency is averaged: while its phase moves, and at most.
 _CARRIER_MEMORY = 3, 16
-#: Weight of the newest block in the delay profile.
-_PROFILE_STEP = 1 / 6
+#: Timing moves slowly, and is measured once in so many blocks.
+_RETIME_EVERY = 2
+#: Weight of the newest measurement in the delay profile.
+_PROFILE_STEP = 1 / 4
 #: The window slides when that gains the first share of the energy, and jumps for the second.
 _SLIDE_GAIN, _JUMP_GAIN = 0.03, 0.25
-#: Chips a block. To the receiver this is slow fading.
-_SLIDE_RATE = 1 / 64
+#: Chips at each measurement. To the receiver this is slow fading.
+_SLIDE_RATE = 1 / 32
 #: An antenna with less of the energy than this is dead, or is not aligned with the rest.
 FAINT = 0.03
 #: A rise in log scatter that may be a jump in the stream.
@@ -72,7 +74,7 @@ class Tracker:
         self.detector.prime(found.solution, found.observations)
         self.quality.update(found.solution.soft.symbols[: 2 * BLOCK_SYMBOLS])
         self._phase = phase.PhaseDetector(found.halves(self._model))
-        self._clock = ClockLoop(found.timing.clock * self.chips)
+        self._clock = ClockLoop(found.timing.clock * self.chips * _RETIME_EVERY)
         self._delay = DelayDetector(self._model.paths)
         self._carrier_memory = _CARRIER_MEMORY[0]
         self._profile: Array | None = None
@@ -141,7 +143,9 @@ class Tracker:
         self._enter(TrackerState.BRIDGING)
         return phases, joined([self.detector.pause(), symbols])
 
-    def _detect(self, chips: Array, observations: Array, halves: phase.Halves) -> tuple[Array, Array]:
+    def _detect(
+        self, chips: Array, observations: Array, halves: phase.Halves
+    ) -> tuple[Array, Array]:
         detector, known = self.detector, self.state is not TrackerState.BRIDGING
         phases, moving = self._phase.follow(halves, known)
         self._phase.learn(halves, phases)
@@ -159,7 +163,8 @@ class Tracker:
         if detector.confident and self.quality.locked:
             least, most = _CARRIER_MEMORY
             self._carrier_memory = least if moving else min(self._carrier_memory + 1, most)
-            self._advance(phases[-1], known * phases[-1] / self._carrier_memory, self._retime())
+            turn, shift = float(phases[-1]), self._retime() if self._in_state % _RETIME_EVERY else 0
+            self._advance(turn, known * turn / self._carrier_memory, shift)
             self._enter(TrackerState.TRACKING)
         else:
             self._advance(phases[-1], 0.0, 0.0)
@@ -191,10 +196,11 @@ class Tracker:
         The carrier is turned by `turn` radians, and from now on by `faster` more in each block.
         """
         old, chips = self.timing, self.chips
-        clock = self._clock.rate / chips
-        self.timing = old._replace(
+        clock = self._clock.rate / (chips * _RETIME_EVERY)
+        self.timing = Timing(
             start=old.start + (chips + shift) * self._sampler.spacing(clock),
             clock=clock,
             carrier=old.carrier + faster / (2 * math.pi * chips),
             phase=(old.phase + old.carrier * (chips + shift) + turn / (2 * math.pi)) % 1,
+            delays=old.delays,
         )

@@ -37,7 +37,9 @@ class PathWindow:
 
         Return how many chips later to sample, and the share of the energy that this gains.
         """
-        return _best_shift(profile, latest, step, self._placings, self.narrow.paths - 1 + self.margin)
+        return _best_shift(
+            profile, latest, step, self._placings, self.narrow.paths - 1 + self.margin
+        )
 
     def antenna_shifts(self, profiles: Array, extra: int) -> list[int]:
         """Return how many chips later to sample each antenna.

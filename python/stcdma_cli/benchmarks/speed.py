@@ -74,11 +74,27 @@ def blocks(scale: float) -> None:
         _receiver('"ccm", 1 antenna', Signal(), 4, "ccm"),
         Case("channel estimator", stcdma.channel_estimator, Signal(), 3),
         *(
-            Case(f"receive chain, 2 antennas, {name}", stcdma.receiver, signal, 12, stream=_radio_stream)
+            Case(
+                f"receive chain, 2 antennas, {name}",
+                stcdma.receiver,
+                signal,
+                12,
+                stream=_radio_stream,
+            )
             for name, signal in CHAIN_SIGNALS.items()
         ),
-        Case("receive chain, searching among others", stcdma.receiver, Signal(2, radio=True, wanted=False), 6),
-        Case("transmitter, 10 users", partial(stcdma.transmitter, other_users=9), Signal(2, radio=True), 12),
+        Case(
+            "receive chain, searching among others",
+            stcdma.receiver,
+            Signal(2, radio=True, wanted=False),
+            6,
+        ),
+        Case(
+            "transmitter, 10 users",
+            partial(stcdma.transmitter, other_users=9),
+            Signal(2, radio=True),
+            12,
+        ),
         Case("spreader", stcdma.alamouti_spreader, Signal(), 20, spreads=True),
         Case("9 other users", partial(stcdma.other_users, add_to_input=True), Signal(), 10),
         Case("pulse shaper", stcdma.pulse_shaper, Signal(), 8),

@@ -51,7 +51,7 @@ def _soften(outputs: Array, sinr: float, rounds: int) -> tuple[Array, Array, flo
 
 
 @kernel(plain=lambda values, scale: np.tanh(values * scale))
-def _tanh(values: Array, scale: float) -> Array:
+def _tanh(values: Array, scale: Any) -> Array:
     """Lambert's continued fraction, good to 1e-4. Unlike the C library's tanh, it vectorises."""
     result, f = np.empty_like(values), np.float32
     for n in range(len(values)):
@@ -96,22 +96,21 @@ class Drift(NamedTuple):
     span: int
 
 
-
 NO_DRIFT = Drift((0j,) * 4, 0)
 
 
-def guess(held: Array, outputs: Array, drift: Drift) -> Array:
-    """Return the decisions `held` on one block, and first decisions on the `outputs` of the next."""
-    return _guess(held, outputs, drift.span, *drift.lines)
+def guess(outputs: Array, drift: Drift, later: int = 0) -> Soft:
+    """Decide on a filter's outputs that begin so many symbols after the span of its `drift`."""
+    return Soft(*_guess(outputs, drift.span + later, drift.span, *drift.lines))
 
 
-@kernel("c8[::1], c8[::1], i8, c8, c8, c8, c8")
+@kernel("c8[::1], i8, i8, c8, c8, c8, c8")
 def _guess(
-    held: Array, outputs: Array, span: int, u: complex, du: complex, v: complex, dv: complex
-) -> Array:
+    outputs: Array, start: int, span: int, u: complex, du: complex, v: complex, dv: complex
+) -> tuple[Array, Array, float, float]:
     if span:
-        outputs = _undo_lines(outputs, 2 * len(held), span, u, du, v, dv)
-    return np.concatenate((held, _soften(outputs, _GUESS_CAUTION / scatter(outputs), 1)[1]))
+        outputs = _undo_lines(outputs, start, span, u, du, v, dv)
+    return _soften(outputs, _GUESS_CAUTION / scatter(outputs), 1)
 
 
 @kernel()
@@ -130,7 +129,7 @@ def _times(count: int, start: int, span: int) -> Array:
 
 
 @kernel()
-def _fit_lines(outputs: Array, decisions: Array, paired: bool) -> tuple[complex, ...]:
+def _fit_lines(outputs: Array, decisions: Array, paired: bool) -> tuple[Any, ...]:
     """Return the mean and the slope of conj(u), and those of v."""
     timed = outputs * _times(len(outputs), 0, len(outputs))
     partners = _partners(decisions) if paired else np.zeros_like(decisions)
@@ -152,7 +151,8 @@ def refine(
     fit: Fit,
     rows: Array,
     past: Array,
-    soft: Soft,
+    decisions: Array,
+    sinr: float,
     rounds: int,
     drift_rounds: int = 0,
     paired: bool = True,
@@ -162,8 +162,10 @@ def refine(
     `past` is the correlation from earlier observations. The last `drift_rounds` let the channel
     move over the rows, and `paired` says that there are two transmit antennas.
     """
-    start = rows, past, soft.decisions, soft.sinr
-    correlation, solved, softened, lines = _refine(*fit.factors, *start, rounds, drift_rounds, paired)
+    start = rows, past, decisions, sinr
+    correlation, solved, softened, lines = _refine(
+        *fit.factors, *start, rounds, drift_rounds, paired
+    )
     drift = Drift(lines, len(rows)) if drift_rounds else NO_DRIFT
     return fit.identified(solved, correlation), Soft(*softened), drift
 

@@ -84,7 +84,9 @@ class Fit:
         """Load and factor a covariance of `count` observations, of which `rows` are the latest."""
         self.count = count
         run = _factorise if len(self.factor) <= linalg.LARGEST_TILED else plain(_factorise)
-        self.leverage, precise = run(self.factor, self.white, self._gamma, self._columns, loading, rows)
+        self.leverage, precise = run(
+            self.factor, self.white, self._gamma, self._columns, loading, rows
+        )
         if self.leverage < 0:
             raise np.linalg.LinAlgError("the covariance is not positive definite")
         if not precise:
@@ -140,7 +142,10 @@ class Fit:
 def _factorise(
     factor: Array, white: Array, gamma: Array, constraint: Array, loading: float, rows: Array
 ) -> tuple[float, bool]:
-    """Fill in L, `white` and Gamma's factor. Return the leverage or -1, and whether Gamma's holds."""
+    """Fill in L, `white` and Gamma's factor.
+
+    Return the leverage, or -1 if there is no L, and whether single precision did for Gamma.
+    """
     diagonal = factor.T.ravel()[:: len(factor) + 1]
     diagonal += np.float32(max(loading, FLOOR * float(diagonal.real.max())))
     if not eliminate(factor, factor, True):

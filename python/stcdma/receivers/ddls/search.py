@@ -90,12 +90,14 @@ def refit(model: SignalModel, earlier: Solution, observations: Array, soft: Soft
     linalg.gram(rows, fit.factor, model.half)
     noise = 1 / (soft.sinr * float(np.linalg.norm(earlier.unit_weights)) ** 2)
     fit.factorise(len(rows), _REFIT_LOADING * len(rows) * noise, rows)
-    return Solution(fit, *refine(fit, rows, np.zeros_like(rows[0]), soft, _ROUNDS // 2)[:2])
+    return Solution(
+        fit, *refine(fit, rows, np.zeros_like(rows[0]), soft.decisions, soft.sinr, _ROUNDS // 2)[:2]
+    )
 
 
 def _best(fit: Fit, rows: Array, starts: Sequence[Array]) -> Solution:
-    past = np.zeros_like(rows[0])
-    refined = (refine(fit, rows, past, soften(start, _FIRST_SINR), _ROUNDS) for start in starts)
+    past, softened = np.zeros_like(rows[0]), (soften(start, _FIRST_SINR) for start in starts)
+    refined = (refine(fit, rows, past, soft.decisions, soft.sinr, _ROUNDS) for soft in softened)
     return max((Solution(fit, *pair[:2]) for pair in refined), key=lambda found: found.merit)
 
 

@@ -34,6 +34,8 @@ _SURPRISED = 0.3
 _LEVEL_STEP = 1.25
 #: The weight of a batch that the receiver is started from. The stream goes over it again.
 _SEED_WEIGHT = 0.5
+#: From this SINR first decisions are good enough to learn from two new blocks in one step.
+_DEFERRING_SINR = 10.0
 
 
 class Mode(Enum):
@@ -47,6 +49,8 @@ class Mode(Enum):
     PRIMED = auto()
     #: It fitted the filter to its decisions.
     LEARNING = auto()
+    #: It put the block off, to learn from it together with the next at half the cost.
+    DEFERRING = auto()
     #: It kept the filter as it was, as more data would gain little.
     HOLDING = auto()
     #: It fitted the filter, doubts the result, and so tries blind starts as well.
@@ -105,8 +109,14 @@ class Ddls(Algorithm):
             self.held = soften(outputs, self.held.sinr)
             self._enter(Mode.LEARNING)
             return joined([])
-        if self._may_hold(new, outputs) and not changed:
-            return self._hold(outputs)
+        self._memory.judge(new, outputs, self._kept, self._fit.leverage)
+        if not self.confident:
+            self._memory.shorten()
+        if self._steps > _LONG_SEARCH and self.surprise < _SURPRISED and not changed:
+            if self._may_hold(outputs):
+                return self._hold(outputs)
+            if self.mode is Mode.LEARNING and self.held.sinr > _DEFERRING_SINR:
+                return self._defer(outputs)
         soft = self._learn(outputs)
         self._enter(Mode.LEARNING if self.confident and soft.sinr > SURE_SINR else Mode.SEARCHING)
         if self._search_is_due():
@@ -167,29 +177,34 @@ class Ddls(Algorithm):
             self._fit.leverage = leverage
         return changed
 
-    def _may_hold(self, new: Array, outputs: Array) -> bool:
-        """Judge the memory by the new block, and tell whether the filter can stay as it is."""
-        memory = self._memory
-        memory.judge(new, outputs, self._kept, self._fit.leverage)
-        if not self.confident:
-            memory.shorten()
-        spare = min(memory.symbols, self._kept) / (self.rest_after * new.shape[1]) - 1
-        settled = self._steps > _LONG_SEARCH and self.mode is not Mode.SEARCHING
+    def _may_hold(self, outputs: Array) -> bool:
+        """Tell whether the filter can stay as it is, and the block go out with no learning."""
+        spare = (
+            min(self._memory.symbols, self._kept) / (self.rest_after * len(self._correlation)) - 1
+        )
         held = self._in_mode if self.mode is Mode.HOLDING else 0
-        if not settled or memory.surprise >= _SURPRISED or held >= min(2 * spare, _LONGEST_HOLD):
+        if self.mode not in (Mode.LEARNING, Mode.HOLDING) or held >= min(2 * spare, _LONGEST_HOLD):
             return False
         # Scatter does not show a step in gain, which would take the output off the unit grid.
-        expected = len(outputs) * self.held.gain**2 * (1 + 1 / self.held.sinr)
+        gain = self.held.gain / (1 - self._fit.leverage)
+        expected = len(outputs) * gain**2 * (1 + 1 / self.held.sinr)
         return bool(1 / _LEVEL_STEP < energy(outputs) / expected < _LEVEL_STEP)
 
     def _hold(self, outputs: Array) -> Array:
+        scale = (1 - self._fit.leverage) / self.held.gain
+        return self._pass(Mode.HOLDING, outputs * scale, outputs[:0])
+
+    def _defer(self, outputs: Array) -> Array:
+        return self._pass(Mode.DEFERRING, *guess(outputs, self._drift)[:2])
+
+    def _pass(self, mode: Mode, symbols: Array, decisions: Array) -> Array:
+        """Give out the block that was held, and hold the newest, without solving for a filter."""
         ready = self.held
-        if self.mode is not Mode.HOLDING:
+        if self.mode is Mode.LEARNING:
             linalg.add(self._covariance, 1, self._newest, self._covariance)
             self._retire(ready.decisions)
-        self._enter(Mode.HOLDING)
-        scale = (1 - self._fit.leverage) / ready.gain
-        self.held = Soft(outputs * scale, outputs[:0], ready.sinr, ready.gain)
+        self._enter(mode)
+        self.held = Soft(symbols, decisions, ready.sinr, ready.gain)
         return ready.symbols
 
     def _retire(self, decisions: Array) -> None:
@@ -202,8 +217,9 @@ class Ddls(Algorithm):
         """Fit the past and the last two blocks, and return those blocks' symbols."""
         fit, memory, held = self._fit, self._memory, self.held
         current, new = self._blocks[-2], self._blocks[-1]
-        if self.mode is Mode.HOLDING:
+        if self.mode in (Mode.HOLDING, Mode.DEFERRING):
             self._gram(current, self._newest)
+        if self.mode is Mode.HOLDING:
             held = soften(held.symbols, held.sinr, 1)
         keep = 1.0
         if memory.symbols < self._kept:
@@ -214,11 +230,12 @@ class Ddls(Algorithm):
         rows = np.concatenate([current, new])
         fit.factorise(self._kept + len(rows), self._loading, rows)
 
-        soft = Soft(outputs[:0], guess(held.decisions, outputs, self._drift), held.sinr, 1.0)
+        first = guess(outputs, self._drift, len(current) * (self.mode is Mode.DEFERRING))
+        start = np.concatenate([held.decisions, first.decisions]), held.sinr
         rounds = 4 if memory.surprise > _SURPRISED else 2
         drift_rounds = rounds if memory.symbols < VERY_SHORT else int(memory.symbols < SHORT)
         found, soft, self._drift = refine(
-            fit, rows, self._correlation, soft, rounds, drift_rounds, self.model.tx_antennas == 2
+            fit, rows, self._correlation, *start, rounds, drift_rounds, self.model.tx_antennas == 2
         )
         self._retire(soft.decisions)
         self._filter, self.confident = found, found.ours
@@ -280,7 +297,13 @@ class Ddls(Algorithm):
 
 @kernel(f"{MATRIX}, {MATRIX}, {MATRIX}, c8[:, ::1], c8[::1], c8[::1], f4")
 def _channel_of(
-    factor: Array, white: Array, gamma: Array, rows: Array, decisions: Array, mean: Array, part: float
+    factor: Array,
+    white: Array,
+    gamma: Array,
+    rows: Array,
+    decisions: Array,
+    mean: Array,
+    part: float,
 ) -> Array:
     """Return g for the decisions on `rows`, plus a `part` of `mean`."""
     channel = project(factor, white, gamma, correlate(rows, decisions))[2]

@@ -1,0 +1,93 @@
+"""The `live` suite: the whole receiver and transmitter against radios that do not wait."""
+
+import math
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from gnuradio import blocks, gr, stcdma
+from gnuradio.stcdma.hier_block import connect_antennas
+
+from stcdma._util.compiler import describe, load_kernels
+
+from ..console import progress, say, table
+from ..flowgraph import run_to_end
+from .measure import time_block
+from .signals import Signal
+from .speed import CHAIN_SIGNALS, EQUALISER
+from .stand_ins import BUFFER_SECONDS, ClockedSink, ClockedSource
+
+_SIZE = gr.sizeof_gr_complex
+#: Times that the signal goes by. The receiver's backlog then hides a shortfall of 4% at most.
+_REPEATS = 8
+#: The first rate tried is the equaliser's over this. Each next is this much higher, or lower.
+_FIRST_RATIO, _STEP = 12, 2**0.25
+_MOST_STEPS = 10
+#: The machine itself stalls now and then, so a rate is given up after so many failures.
+_TRIES = 2
+
+
+def run(scale: float) -> None:
+    """Print the highest chip rates with no loss, and the packets lost at a fixed rate."""
+    load_kernels()
+    rows = [
+        ("Link", "Highest rate with no loss", "Packets lost at a twelfth of the equaliser's rate")
+    ]
+    with tempfile.TemporaryDirectory() as name, progress(3, "link") as advance:
+        folder, items = Path(name), round(max(24e6 * scale, 1e5))
+        files = EQUALISER.signal.write(folder)
+        equaliser = items / time_block(EQUALISER.make, files, items).seconds
+        first = equaliser / _FIRST_RATIO
+        for label, signal in CHAIN_SIGNALS.items():
+            receive = partial(_receive, signal, signal.write(folder), _REPEATS * scale)
+            highest = _highest(lambda rate: not receive(rate)[0], first, scale)  # noqa: B023
+            lost = f"{receive(first)[1]:.1%} at {first / 1e6:.2f} Mchip/s"
+            rows.append((f"receiver, 2 antennas, {label}", highest, lost))
+            advance(1)
+        highest = _highest(lambda rate: not _transmit(rate, scale), first, scale)
+        rows.append(("transmitter, 10 users", highest, "-"))
+        advance(1)
+    table(rows)
+    say()
+    say(f"The stand-in radios hold {BUFFER_SECONDS * 1e3:g} ms. Kernels: {describe()}.")
+
+
+def _highest(holds: Callable[[float], bool], rate: float, scale: float) -> str:
+    """Go up from a rate while it holds, or down until it does."""
+    best, direction = 0.0, 0
+    for _ in range(_MOST_STEPS if scale >= 1 else 2):
+        held = any(holds(rate) for _ in range(_TRIES))
+        best = rate if held else best
+        if direction == (-1 if held else 1):
+            break
+        direction = 1 if held else -1
+        rate *= _STEP**direction
+    return f"{best / 1e6:.2f} Mchip/s" if best else f"under {rate * _STEP / 1e6:.2f} Mchip/s"
+
+
+def _receive(signal: Signal, files: list[Path], repeats: float, rate: float) -> tuple[int, float]:
+    """Return the samples that the radio dropped, and the share of the packets lost."""
+    top, receiver = gr.top_block(), stcdma.receiver()
+    radio = ClockedSource(2, rate * signal.samples_per_chip, stamps=True)
+    repeats = math.ceil(repeats)
+    for port, path in enumerate(files):
+        air = blocks.head(_SIZE, repeats * path.stat().st_size // _SIZE)
+        air.set_min_output_buffer(0, 1 << 18)
+        top.connect(blocks.file_source(_SIZE, str(path), True), air, (radio, port))
+    connect_antennas(top, 2, radio, receiver)
+    run_to_end(top, receiver.detector)
+    return radio.missed, 1 - receiver.counts()["good"] / (repeats * signal.packets)
+
+
+def _transmit(rate: float, scale: float) -> int:
+    """Return the samples that the radio had to leave out, in two seconds."""
+    top, transmitter = gr.top_block(), stcdma.transmitter(other_users=9, stream_bytes=256)
+    radio = ClockedSink(2, 2 * rate)
+    top.connect(blocks.null_source(1), transmitter)
+    connect_antennas(top, 2, transmitter, radio)
+    for port in range(2):
+        air = blocks.head(_SIZE, round(max(4 * rate * scale, 1e4)))
+        top.connect((radio, port), air, blocks.null_sink(_SIZE))
+    run_to_end(top, transmitter.framer)
+    return radio.missed
