@@ -119,7 +119,7 @@ def test_both_paths_give_the_same_link():
 
 @compiled_only
 def test_kernels_release_the_gil_and_are_cached():
-    for kernel in (each for each in compiler.KERNELS if each.signatures):
+    for kernel in compiler.KERNELS:
         assert kernel.run.targetoptions["nogil"]
         assert len(kernel.run.signatures) == len(kernel.signatures)
     script = """
@@ -127,7 +127,7 @@ import sys, stcdma
 from stcdma._util.compiler import KERNELS, load_kernels
 assert "numba" not in sys.modules
 load_kernels()
-print(sum(sum(k.run.stats.cache_misses.values()) for k in KERNELS if k.signatures))
+print(sum(sum(k.run.stats.cache_misses.values()) for k in KERNELS))
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=200)
     assert (result.stdout, result.stderr) == (b"0\n", b"")
@@ -142,7 +142,7 @@ def test_no_kernel_is_loaded_in_the_middle_of_a_stream(algorithm, monkeypatch):
         streams += [lambda: stcdma.LinkReceiver(link.codes), lambda: stcdma.PulseShaper(1)]
         streams += [lambda: stcdma.ChannelEstimator(link.codes)]
     for make in streams:
-        for kernel in (each for each in compiler.KERNELS if each.signatures):
+        for kernel in compiler.KERNELS:
             monkeypatch.setattr(kernel, "run", kernel._first_call)
         stream = make()
         loaded = [kernel.loaded for kernel in compiler.KERNELS]

@@ -16,7 +16,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, cached_property, update_wrapper
+from functools import cache, cached_property, partial, update_wrapper
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
@@ -33,6 +33,7 @@ _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": 
 LINKED_NUMBA = "stcdma-numba"
 _lock = threading.RLock()
 KERNELS: list["Kernel"] = []
+_SOURCES: list[Callable[..., Any]] = []
 
 
 @cache
@@ -60,18 +61,37 @@ def describe() -> str:
     return f"compiled by Numba {numba.__version__}"
 
 
-class Kernel:
-    """A function that is compiled for its `signatures` only, or read from Numba's disk cache.
+class Helper(partial[Any]):
+    """A function that is compiled into the kernels that use it. Python calls its `plain` form."""
 
-    With no signature it is a helper: compiled into the kernels that call it, and plain elsewhere.
-    """
+    def __new__(cls, plain: Callable[..., Any], *rest: Any) -> Any:
+        return super().__new__(cls, plain)
+
+    def __init__(self, plain: Callable[..., Any], source: Callable[..., Any]) -> None:
+        update_wrapper(self, source)
+        self.source, self.plain = source, plain
+        _SOURCES.append(source)
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        """Numba's object for this function."""
+        return cast(Any, find_numba()).njit(no_cpython_wrapper=True, **_OPTIONS)(self.source)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba asks this of the globals that a kernel uses."""
+        return cast(Any, find_numba()).typeof(self.dispatcher)
+
+
+class Kernel(Helper):
+    """A function that is compiled for its `signatures` only, or read from Numba's disk cache."""
 
     def __init__(
-        self, source: Callable[..., Any], signatures: tuple[str, ...], plain: Callable[..., Any]
+        self, plain: Callable[..., Any], source: Callable[..., Any], signatures: tuple[str, ...]
     ) -> None:
-        update_wrapper(self, source)
-        self.source, self.signatures, self.plain = source, signatures, plain
-        self.run: Callable[..., Any] = self._first_call if signatures else plain
+        super().__init__(plain, source)
+        self.signatures = signatures
+        self.run: Callable[..., Any] = self._first_call
         #: Calls that had to run plain, for the types of their arguments.
         self.misfits = 0
         KERNELS.append(self)
@@ -98,16 +118,13 @@ class Kernel:
 
     @cached_property
     def dispatcher(self) -> Any:
-        """Numba's object for this kernel."""
-        numba = cast(Any, find_numba())
+        numba, source = cast(Any, find_numba()), self.source
         # Numba names a cache file after the function, and watches only that function's own file.
-        self.source.__qualname__ += "_" + _digest(self.source)
+        source.__qualname__ += "_" + _digest(source)
         # Through a link or not, it is the same file, and has the same cache.
-        code = self.source.__code__
-        self.source.__code__ = code.replace(co_filename=os.path.realpath(code.co_filename))
-        if not self.signatures:
-            return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(self.source)
-        dispatcher = numba.njit(nogil=True, **_OPTIONS)(self.source)
+        path = os.path.realpath(source.__code__.co_filename)
+        source.__code__ = source.__code__.replace(co_filename=path)
+        dispatcher = numba.njit(nogil=True, **_OPTIONS)(source)
         with suppress(RuntimeError):  # There may be no folder that it can write to.
             dispatcher.enable_caching()
         for signature in self.signatures:
@@ -115,11 +132,6 @@ class Kernel:
                 dispatcher.compile(f"({signature},)")
         dispatcher.disable_compile()
         return dispatcher
-
-    @property
-    def _numba_type_(self) -> Any:
-        """Numba asks this of the globals that a kernel uses."""
-        return cast(Any, find_numba()).typeof(self.dispatcher)
 
     def _first_call(self, *arguments: Any) -> Any:
         self.load()
@@ -129,10 +141,15 @@ class Kernel:
 def kernel(
     *signatures: str, plain: Callable[..., Any] | None = None
 ) -> Callable[[Function], Function]:
-    """Make a function a `Kernel`. A signature lists the arguments' types, as Numba writes them."""
+    """Make a function a `Kernel`, or with no signature a `Helper`.
+
+    A signature lists the arguments' types, as Numba writes them.
+    """
 
     def decorate(source: Function) -> Function:
-        return cast(Function, Kernel(source, signatures, plain or source))
+        if signatures:
+            return cast(Function, Kernel(plain or source, source, signatures))
+        return cast(Function, Helper(plain or source, source))
 
     return decorate
 
@@ -205,8 +222,8 @@ def _digest(function: Callable[..., Any]) -> str:
     """Return a digest of the files of all the kernels that a function calls, at any depth."""
     found, names = {function.__module__: function}, set(function.__code__.co_names)
     seen: set[str] = set()
-    digest = hashlib.sha256(Path(__file__).read_bytes())
-    while callees := [k.source for k in KERNELS if k.source.__name__ in names - seen]:
+    digest = hashlib.sha256(repr(sorted(_FAST_MATH)).encode())
+    while callees := [source for source in _SOURCES if source.__name__ in names - seen]:
         seen |= names
         names = {name for callee in callees for name in callee.__code__.co_names}
         found |= {callee.__module__: callee for callee in callees}

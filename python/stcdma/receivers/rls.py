@@ -4,8 +4,15 @@ import numpy as np
 from scipy.linalg import null_space
 
 from .._util.compiler import kernel
-from .._util.rank_one import downdate, update_and_multiply
-from ..arrays import Array, energy, squared
+from .._util.rank_one import (
+    aligned_zeros,
+    downdate,
+    inner,
+    subtract_times,
+    times,
+    update_and_multiply,
+)
+from ..arrays import Array
 
 #: When the mean of R^-1's diagonal passes this, R is loaded. Otherwise the directions that the
 #: input never excites, as without noise, would grow in R^-1 until it overflowed.
@@ -49,7 +56,7 @@ class ConstrainedRls:
         width = dimension - size + (size - dimension) % _VECTOR
         self._transform = np.pad(transform, [(0, size + width - dimension), (0, 0)]).astype("f")
         # A table times x is [-W^H x; Rxx^-1 x; v^H x], and zeros to make its rows even.
-        self._tables = np.zeros((filters, (size + width) // 2 * 2 + 2, width), complex)
+        self._tables = aligned_zeros(filters, (size + width) // 2 * 2 + 2, width)
         self._gammas = np.zeros((filters, size, size), complex)
         self._metric = self._identity[:size, :size].astype(complex)
         for index in range(filters):
@@ -66,6 +73,8 @@ class ConstrainedRls:
         # T is real, so it acts on I and Q alike, at half the cost of a complex product.
         parts = np.ascontiguousarray(observations.T, np.complex64).view(np.float32)
         rows = self._transform.dot(parts).view(np.complex64).T.astype(complex, order="C")
+        if len(rows) % len(self._tables):
+            raise ValueError(f"observations must come in whole pairs, got {len(rows)}")
         state = self._tables, self._gammas, self._metric, self._constant_modulus
         outputs, target, growth = _run(*state, rows, target, forgetting, sources, power)
         for index, gamma in enumerate(self._gammas):
@@ -115,38 +124,38 @@ def _run(
 ) -> tuple[Array, Array, float]:
     """See `ConstrainedRls.run`. It also returns how much the newest term's weight has grown."""
     filters, size, (count, dimension) = len(tables), len(target), rows.shape
-    products = [tables[index].dot(rows[index, size:]) for index in range(filters)]
+    us, xs = np.ascontiguousarray(rows[:, :size]), np.ascontiguousarray(rows[:, size:])
+    products = [tables[index].dot(xs[index]) for index in range(filters)]
+    parts = [(tables[i], gammas[i], p, p[:size], p[size:dimension]) for i, p in enumerate(products)]
     outputs, work = np.empty(count, np.complex128), np.empty((4, dimension - size), np.complex128)
-    growth, level = 1.0, energy(target)
-    for n in range(count):
-        index = n % filters
-        product, gamma = products[index], gammas[index]
-        residual, gain = product[:size], product[size:dimension]
-        residual += rows[n, :size]
-        outputs[n] = output = complex(np.vdot(target, residual) + product[dimension])
-        weight = growth = growth / forgetting if index == 0 else growth
-        if constant_modulus:
-            weight *= squared(output)
-            product[dimension] -= 1 / output.conjugate() if weight else 0
-        weight /= 1 + weight * np.vdot(gain, rows[n, size:]).real
-        coming = rows[(n + filters) % count, size:]
-        products[index] = update_and_multiply(tables[index], weight, product, gain, coming, work)
-        turned = gamma.dot(residual)
-        downdate(gamma, weight / (1 + weight * np.vdot(residual, turned).real), turned)
-        if sources and index == filters - 1:
-            total = _gamma_power(tables[0], gammas[0], metric, power)
+    growth, level, identity = 1.0, inner(target, target).real, np.eye(size).ravel() + 0j
+    for first in range(0, count, filters):
+        growth /= forgetting
+        for n in range(first, first + filters):
+            table, gamma, product, residual, gain = parts[n - first]
+            residual += us[n]
+            free, weight = complex(product[dimension]), growth
+            outputs[n] = output = inner(target, residual) + free
+            if constant_modulus:
+                weight *= output.real**2 + output.imag**2
+                product[dimension] = free - 1 / output.conjugate() if weight else free
+            weight /= 1 + weight * inner(gain, xs[n]).real
+            turned = times(gamma, residual)
+            downdate(gamma, weight / (1 + weight * inner(residual, turned).real), turned)
+            update_and_multiply(table, weight, product, gain, xs[(n + filters) % count], work)
+        if sources:
+            total = parts[0][1] if power == 1 else _gamma_squared(tables[0], gammas[0], metric)
             if sources == 2:
-                total = total + _gamma_power(tables[1], gammas[1], metric, power)
-            target = target - total.dot(target) * (1 / np.trace(total).real)
-            target *= (level / energy(target)) ** 0.5
+                other = parts[1][1] if power == 1 else _gamma_squared(tables[1], gammas[1], metric)
+                total = total + other
+            target = subtract_times(target, 1 / inner(identity, total.ravel()).real, total)
+            target *= (level / inner(target, target).real) ** 0.5
     return outputs, target, growth
 
 
 @kernel()
-def _gamma_power(table: Array, gamma: Array, metric: Array, power: int) -> Array:
-    """Return C^H R^-p C, up to a positive factor that the filters share."""
-    if power == 1:
-        return gamma
+def _gamma_squared(table: Array, gamma: Array, metric: Array) -> Array:
+    """Return C^H R^-2 C, up to a positive factor that the filters share."""
     cancel = table[: len(gamma)]
     return gamma.dot(metric + cancel.dot(np.conj(cancel).T)).dot(gamma)
 
