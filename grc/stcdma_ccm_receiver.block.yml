@@ -93,7 +93,7 @@ asserts:
 - ${ 1 <= iterations <= 100 }
 - ${ 'training' not in stcdma.setting_names(algorithm) or len(training) >= 2 }
 - ${ report_every >= 0 }
-- ${ stcdma.model.SignalModel(codes, paths, rx_antennas) }
+- ${ stcdma.SignalModel(codes, paths, rx_antennas) }
 
 templates:
   imports: from gnuradio import stcdma

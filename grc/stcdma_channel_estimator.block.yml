@@ -39,7 +39,7 @@ asserts:
 - ${ 0 < forgetting <= 1 }
 - ${ power in (1, 2) }
 - ${ report_every >= 0 }
-- ${ stcdma.model.SignalModel(codes, paths, rx_antennas) }
+- ${ stcdma.SignalModel(codes, paths, rx_antennas) }
 
 templates:
   imports: from gnuradio import stcdma

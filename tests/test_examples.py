@@ -112,7 +112,7 @@ def test_record_and_replay(compiled, command):
     command("codes", "--output", compiled / "codes")
     files = [compiled / f"capture-{antenna}" for antenna in range(2)]
     assert re.search(
-        r"\(\+80\d\d Hz\)", command("receive", *files, "--codes", compiled / "codes")[1]
+        r"\(\+115\d\d Hz\)", command("receive", *files, "--codes", compiled / "codes")[1]
     )
 
 

@@ -59,6 +59,16 @@ def test_alamouti_symmetry_gives_the_whole_sum(path, length, paths, rx):
 
 
 @both_paths
+def test_a_long_sum_without_noise_stays_precise(path):
+    rows = np.tile(noise(0, 4, 30), (1000, 1))
+    with path():
+        total = linalg.gram(rows, linalg.matrix(30, 30))
+    assert (
+        abs(np.tril(total - rows.T.astype(complex) @ rows.conj())).max() < 2e-6 * total.real.max()
+    )
+
+
+@both_paths
 @pytest.mark.parametrize("value", [-1, 0])
 def test_a_matrix_with_no_factor_is_refused(path, value):
     square = np.asfortranarray(np.diag([1] * 11 + [value]), "F")

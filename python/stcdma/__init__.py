@@ -10,6 +10,7 @@ from .channel import PROFILES, Impairments, MultipathChannel, noise_voltage
 from .codes import code_book, codes_differ, read_codes, user_count, valid_codes, write_codes
 from .estimator import ChannelEstimator
 from .link import LinkReceiver, LinkTransmitter, receive_locks
+from .model import SignalModel
 from .packets import Deframer, Framer
 from .pulse import PulseShaper
 from .receivers import ALGORITHMS, DEFAULT_ALGORITHM, Algorithm, Receiver, setting_names
@@ -35,6 +36,7 @@ __all__ = [
     "OtherUsers",
     "PulseShaper",
     "Receiver",
+    "SignalModel",
     "Spreader",
     "Synchroniser",
     "code_book",

@@ -36,9 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max-carrier-offset",
         type=float,
-        default=0.01,
         metavar="CYCLES",
-        help="search range, in cycles a chip (default: 0.01)",
+        help="search range, in cycles a chip (default: 0.012, or 12 kHz if that is more)",
     )
     parser.add_argument(
         "--max-clock-ppm", type=float, default=50, metavar="PPM", help="search range (default: 50)"

@@ -1,6 +1,7 @@
 """Running a recording through the receiver, and saying how it went."""
 
 import argparse
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,6 +19,8 @@ from .recordings import Recording, open_recording
 
 _CHUNK = 1 << 14
 _MOST_TRAINING = 1 << 22
+#: The carrier range: in Hz, and its limits in cycles a chip.
+_RANGE_HZ, _LEAST_RANGE, _MOST_RANGE = 12e3, 0.012, 0.1
 #: Fewer symbols than these cannot give lock, aligned or not.
 _LEAST_ALIGNED, _LEAST_UNALIGNED = 240, 1000
 
@@ -46,6 +49,14 @@ def _training(arguments: argparse.Namespace) -> dict[str, Any]:
             "--training needs --aligned: a blind lock does not tell which symbol is first"
         )
     return {"training": next(open_recording([arguments.training]).chunks(_MOST_TRAINING))[0]}
+
+
+def _carrier_range(arguments: argparse.Namespace, recording: Recording) -> float:
+    """Unless told, search at least as far as the radio flowgraphs do, which made the recording."""
+    if arguments.max_carrier_offset is not None:
+        return float(arguments.max_carrier_offset)
+    chip_rate = (recording.sample_rate or math.inf) / max(arguments.samples_per_chip, 1)
+    return min(max(_RANGE_HZ / chip_rate, _LEAST_RANGE), _MOST_RANGE)
 
 
 class _AlignedLink:
@@ -97,7 +108,7 @@ class Reception:
                 self._step,
                 arguments.rolloff,
                 arguments.algorithm,
-                arguments.max_carrier_offset,
+                _carrier_range(arguments, recording),
                 arguments.max_clock_ppm,
                 best_coder(),
             )

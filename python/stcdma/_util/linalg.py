@@ -17,6 +17,9 @@ MATRIX = tiles.MATRIX
 #: Past this many rows a matrix leaves the processor's cache, and BLAS is faster than tiles. Inside
 #: a kernel these routines always use tiles, so for larger matrices run that kernel `plain`.
 LARGEST_TILED = 512
+#: Terms that are added in one run. Without noise their rounding errors share a sign, and those of a
+#: longer run could leave the sum indefinite.
+_LONGEST_SUM = 128
 
 
 def matrix(rows: int, columns: int) -> Array:
@@ -32,7 +35,11 @@ def gram(rows: Array, out: Array, half: int = 0) -> Array:
     """
     if half and rows.shape[1] % (2 * half):
         raise TypeError(f"rows of {rows.shape[1]} do not split into halves of {half}")
-    outer_sum(rows.T, out, half)
+    outer_sum(rows[:_LONGEST_SUM].T, out, half)
+    part = np.zeros_like(out) if len(rows) > _LONGEST_SUM else out
+    for first in range(_LONGEST_SUM, len(rows), _LONGEST_SUM):
+        outer_sum(rows[first : first + _LONGEST_SUM].T, part, half)
+        add(out, 1, part, out)
     return out
 
 

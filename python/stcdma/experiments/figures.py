@@ -15,7 +15,7 @@ from .plan import Experiment, Panel, Row
 from .rivals import STYLES
 
 _COLOURS = dict(STYLES.values())
-_SPARE_COLOURS = ["#332288", "#44aa99", "#882255", "#999933", "#117733", "#aa4499", "#661100"]
+_SPARE_COLOURS = ["#332288", "#44aa99", "#aa4499", "#661100", "#117733", "#ddaa33", "#6699cc"]
 _MARKERS = "osD^v<>PXh"
 #: Past this many points a curve has no markers.
 _MOST_MARKED = 20

@@ -6,8 +6,10 @@ from .systems import System
 STYLES = {
     "ddls": ("DD-LS (default)", "#0072b2"),
     "ccm": ("CCM-RLS (the paper's)", "#d55e00"),
+    "ccm-shared": ("CCM-RLS, shared filter", "#882255"),
     "ccm-batch": ("CCM, batch", "#e69f00"),
     "cmv": ("CMV-RLS", "#009e73"),
+    "cmv-shared": ("CMV-RLS, shared filter", "#999933"),
     "subspace": ("Subspace", "#cc79a7"),
     "trained": ("Trained RLS", "#56b4e9"),
     "rake": ("RAKE", "#888888"),
