@@ -12,8 +12,8 @@ from gnuradio import blocks, filter, gr, stcdma
 from scipy.signal import oaconvolve
 
 RATE, FINE = 2e6, 20
-#: Symbols before the first packet, in each packet, and after the last.
-LEAD, PACKET, TAIL = 4000, 598, 400
+#: Symbols before the first packet, and after the last.
+LEAD, TAIL = 4000, 400
 ROOM, CABLE = ((0, 0), (0.7, -3), (2.3, -6)), ((0, 0),)
 PULSE = np.array(filter.firdes.root_raised_cosine(1, FINE, 1, 0.35, 22 * FINE + 1))
 
@@ -41,6 +41,38 @@ def responses(rng, rx, tx, paths, crossed=True):
         taps *= np.eye(rx, tx)[..., None]
     shaped = oaconvolve(taps, PULSE[None, None], axes=-1)[..., :: FINE // 2]
     return shaped / np.linalg.norm(shaped, axis=(1, 2), keepdims=True)
+
+
+def faded(rng, spaced, rx, paths, doppler):
+    """Chips at 2 samples each through pulses and Rayleigh paths, each a sum of 16 rays."""
+    late, count = rng.integers(FINE), spaced.shape[1]
+    knots, heard = np.arange(0, count + 64, 64), np.zeros((rx, count), "F")
+    powers = 10 ** (np.array(paths)[:, 1] / 10)
+    for (delay, _), power in zip(paths, powers / powers.sum() / len(spaced), strict=True):
+        pulse = np.r_[np.zeros(late + round(delay * FINE)), PULSE][:: FINE // 2]
+        for row in oaconvolve(spaced, [(pulse / np.linalg.norm(pulse)).astype("f")], axes=-1):
+            for antenna in heard:
+                turns = np.outer(knots * doppler / RATE, np.cos(2 * np.pi * rng.random(16)))
+                gains = np.exp(2j * np.pi * (turns + rng.random(16))).sum(axis=1) * np.sqrt(
+                    power / 16
+                )
+                antenna += np.interp(np.arange(count), knots, gains) * row[:count]
+    return heard
+
+
+def noise_bursts(rng, shape, seconds, level_db, duty, directed):
+    bursts, size = np.zeros(shape, complex), round(seconds * RATE)
+    for start in rng.integers(shape[1] - size, size=round(duty * shape[1] / size)):
+        noise = reference.gaussian(rng, (1 if directed else shape[0], size))
+        bursts[:, start : start + size] += noise * np.exp(2j * np.pi * rng.random((shape[0], 1)))
+    return bursts * 10 ** (level_db / 20)
+
+
+def carrier_in_band(rng, shape, level_db, hertz, drift=0, period=0):
+    times = np.arange(shape[1]) / RATE
+    cycles = hertz * times + drift * times**2 / 2 + rng.random((shape[0], 1))
+    on = (times / period + rng.random()) % 1 < 0.5 if period else 1
+    return 10 ** (level_db / 20) * on * np.exp(2j * np.pi * cycles)
 
 
 def resampled(samples, ppm):
@@ -77,15 +109,23 @@ def scene(
     clipped=0,
     neighbour_db=None,
     wanted=1,
+    version=1,
+    doppler=0,
+    bursts=None,
+    tone=None,
 ):
-    """One user's packets among others. `steps` is in Hz every 100 ms, and `skew` in samples."""
+    """One user's packets among others. `steps` is in Hz every 100 ms, and `skew` in samples.
+
+    `doppler` is in Hz. `bursts` is (seconds, dB, duty, from one direction), and `tone` is (dB, Hz,
+    Hz a second, the period in seconds with which it comes and goes), in dB over one user.
+    """
     rng = np.random.default_rng([seed, 3])
     codes = rng.choice([-1, 1], (users, tx, length))
-    framer = stcdma.Framer(codes[0], stcdma.ConvolutionalCoder())
+    framer = stcdma.Framer(codes[0], stcdma.ConvolutionalCoder(), version)
     lead, payloads = framer.generate(LEAD), [rng.bytes(32) for _ in range(packets)]
     for payload in payloads:
         framer.send(payload)
-    sent = np.r_[lead, framer.generate(packets * PACKET + TAIL)]
+    sent = np.r_[lead, framer.generate(packets * framer.packet_symbols(32) + TAIL)]
     chips = wanted * reference.transmit(sent, codes[0])
     for theirs in codes[1:]:
         amplitude = 10 ** ((others_db + spread_db * rng.standard_normal()) / 20)
@@ -94,8 +134,11 @@ def scene(
     def radiated(chips, hertz, ppm):
         spaced = np.zeros((len(chips), 2 * chips.shape[1]), "F")
         spaced[:, ::2] = chips
-        shapes = responses(rng, rx, tx, paths, crossed).astype("F")
-        heard = oaconvolve(spaced[None], shapes, axes=-1).sum(axis=1)[:, : spaced.shape[1]]
+        if doppler:
+            heard = faded(rng, spaced, rx, paths, doppler)
+        else:
+            shapes = responses(rng, rx, tx, paths, crossed).astype("F")
+            heard = oaconvolve(spaced[None], shapes, axes=-1).sum(axis=1)[:, : spaced.shape[1]]
         cycles = np.cumsum(np.broadcast_to(hertz, heard.shape[1])) / RATE
         walk = np.cumsum(rng.standard_normal(len(cycles))) * np.sqrt(2 * np.pi * linewidth / RATE)
         return resampled(heard, ppm) * np.exp(1j * (2 * np.pi * cycles + walk))
@@ -112,6 +155,10 @@ def scene(
         other = np.roll(other, rng.integers(2 * length), axis=1) * 10 ** (neighbour_db / 20)
         samples += radiated(other, 2450 * their_ppm, their_ppm)
     samples += np.sqrt(0.5 * 10 ** (-ebn0_db / 10)) * reference.gaussian(rng, samples.shape)
+    if bursts:
+        samples += noise_bursts(rng, samples.shape, *bursts) / np.sqrt(2 * length)
+    if tone:
+        samples += carrier_in_band(rng, samples.shape, *tone) / np.sqrt(2 * length)
     if low_pass:
         taps = filter.firdes.low_pass(1, RATE, low_pass, 50e3)
         samples = oaconvolve(samples, [taps], axes=-1)
@@ -218,8 +265,29 @@ CASES = {
 }
 
 
+def hertz(seed):
+    return np.random.default_rng([seed, 5]).uniform(-6e5, 6e5)
+
+
+#: A busy band, weak signals and movement. They have 2 Rx and version 2 packets unless stated.
+BUSY = {
+    "bursts": lambda s: {"bursts": (300e-6, 30, 0.05, s % 2)},
+    "bursts, 1 Rx": lambda s: {"bursts": (300e-6, 30, 0.05, False), "rx": 1},
+    "strong bursts": lambda s: {"bursts": (200e-6, 40, 0.01, s % 2)},
+    "tone": lambda s: {"tone": (40, hertz(s))},
+    "tone, 1 Rx": lambda s: {"tone": (40, hertz(s)), "rx": 1},
+    "restless tone": lambda s: {"tone": (40, hertz(s) / 2, 1e6, 0.03), "rx": 1 + s % 2},
+    "4 dB": lambda s: {"users": 1, "rx": 1, "ebn0_db": 4},
+    "2 dB": lambda s: {"users": 1, "rx": 1, "ebn0_db": 2},
+    "12 Hz": lambda s: {"doppler": 12},
+    "30 Hz": lambda s: {"doppler": 30},
+    "100 Hz": lambda s: {"doppler": 100, "users": 1},
+}
+
+
 def case(name, seed, **changes):
-    return scene(seed, **CASES[name](seed) | changes)
+    settings = CASES[name](seed) if name in CASES else {"rx": 2, "version": 2} | BUSY[name](seed)
+    return scene(seed, **settings | changes)
 
 
 def lost(link, packets):

@@ -8,6 +8,7 @@ from .alamouti import spread
 from .ber_meter import BerMeter
 from .channel import PROFILES, Impairments, MultipathChannel, noise_voltage
 from .codes import code_book, codes_differ, read_codes, user_count, valid_codes, write_codes
+from .conditioning import Conditioner
 from .estimator import ChannelEstimator
 from .link import LinkReceiver, LinkTransmitter, receive_locks
 from .model import SignalModel
@@ -27,6 +28,7 @@ __all__ = [
     "Algorithm",
     "BerMeter",
     "ChannelEstimator",
+    "Conditioner",
     "Deframer",
     "Framer",
     "Impairments",

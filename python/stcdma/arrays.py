@@ -52,6 +52,12 @@ def energy(values: Array) -> float:
     return float(np.vdot(values, values).real)
 
 
+@kernel()
+def present(symbols: Array) -> int:
+    """Return how many symbols are not erased, that is zero; at least 1, to divide by."""
+    return max(int(np.count_nonzero(symbols)), 1)
+
+
 def phasors(cycles: Array) -> Array:
     """Return exp(2 pi j cycles) as complex64.
 

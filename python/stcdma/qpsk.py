@@ -1,5 +1,7 @@
 """The unit QPSK grid, (+-1 +-j) / sqrt 2."""
 
+import cmath
+
 import numpy as np
 
 from ._util.compiler import kernel
@@ -31,6 +33,11 @@ def decide(soft: Array) -> Array:
 def nearest(soft: Array) -> Array:
     """`decide` for a contiguous complex64 array, which kernels may call."""
     return np.copysign(np.float32(AMPLITUDE), soft.view(np.float32)).view(np.complex64)
+
+
+def nearest_turn(value: complex) -> complex:
+    """Return the j^q that is nearest in phase."""
+    return complex(TURNS[round(cmath.phase(value) / (np.pi / 2)) % 4])
 
 
 def quadrant(soft: Array) -> Array:

@@ -11,6 +11,7 @@ from .. import checks
 from ..arrays import Array, as_streams, phasors
 from ..limits import MAX_DELAY
 from .filters import StreamFilter, dc_blocker_taps, low_pass_taps
+from .interference import Bursts, add_tone
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class ImpairmentSettings:
     skew: samples by which each antenna is later than the one before.
     carrier_step, step_every: the carrier goes up and down in turn by so many Hz, with no jump in
         phase, after each so many seconds. A temperature-compensated crystal does this.
+    burst_rms, burst_length, burst_duty: noise bursts of this complex rms at each antenna, and this
+        many seconds, at random for this share of the time. With an rms of 0 there are none.
+    burst_diffuse: each antenna gets other noise. Otherwise a burst comes from one direction.
+    tone_rms, tone_offset, tone_drift: a carrier of this size, in Hz, and Hz a second.
     """
 
     sample_rate: float = 2e6
@@ -45,6 +50,13 @@ class ImpairmentSettings:
     skew: int = 0
     carrier_step: float = 0.0
     step_every: float = 0.1
+    burst_rms: float = 0.0
+    burst_length: float = 300e-6
+    burst_duty: float = 0.05
+    burst_diffuse: bool = False
+    tone_rms: float = 0.0
+    tone_offset: float = 0.0
+    tone_drift: float = 0.0
 
     def __post_init__(self) -> None:
         rate = checks.positive("sample_rate", self.sample_rate, 1e12)
@@ -63,6 +75,13 @@ class ImpairmentSettings:
         checks.whole("skew", self.skew, -MAX_DELAY, MAX_DELAY)
         checks.real("carrier_step", self.carrier_step, -rate / 2, rate / 2)
         checks.real("step_every", self.step_every, 1 / rate, 1e6)
+        checks.real("burst_rms", self.burst_rms, 0)
+        checks.positive("burst_length", self.burst_length, 1e3)
+        checks.real("burst_duty", self.burst_duty, 0, 1)
+        checks.flag("burst_diffuse", self.burst_diffuse)
+        checks.real("tone_rms", self.tone_rms, 0)
+        checks.real("tone_offset", self.tone_offset, -rate / 2, rate / 2)
+        checks.real("tone_drift", self.tone_drift, -(rate**2), rate**2)
 
 
 class Impaired(NamedTuple):
@@ -88,6 +107,7 @@ class Impairments:
         # The carrier's phase and drifted frequency when the settings last changed.
         self._anchor, self._phase, self._drifted = 0, 0.0, 0.0
         self._wander = 0.0
+        self._bursts = Bursts(self.antennas, self._seed)
         self._analogue, self._digital = StreamFilter(self.antennas), StreamFilter(self.antennas)
 
     def configure(self, **settings: Any) -> None:
@@ -107,7 +127,7 @@ class Impairments:
         """Return the samples that survive."""
         sent = as_streams("samples", samples, self.antennas)
         with np.errstate(invalid="ignore", over="ignore"):
-            received = self._receive(self._mix(sent))
+            received = self._receive(self._interfere(self._mix(sent)))
         every, start = int(self.settings.drop_every), 0
         pieces, gaps = [received[:, :0]], []
         while left := sent.shape[1] - start:
@@ -157,6 +177,17 @@ class Impairments:
         mixed.real = sent.real * turn.real - sent.imag * turn.imag
         mixed.imag = sent.real * turn.imag + sent.imag * turn.real
         return mixed
+
+    def _interfere(self, samples: Array) -> Array:
+        s, rate = self.settings, self.settings.sample_rate
+        if s.burst_rms and s.burst_duty:
+            length = max(round(s.burst_length * rate), 1)
+            self._bursts.add(samples, s.burst_rms, length, s.burst_duty, s.burst_diffuse)
+        if s.tone_rms:
+            seconds = (self._position + np.arange(samples.shape[1])) / rate
+            cycles = (s.tone_offset + s.tone_drift / 2 * seconds) * seconds
+            add_tone(samples, s.tone_rms, cycles, self._seed)
+        return samples
 
     def _receive(self, samples: Array) -> Array:
         settings = self.settings

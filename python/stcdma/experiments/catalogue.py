@@ -24,7 +24,9 @@ def _antennas(tx: int, rx: int = 1) -> str:
 
 def convergence() -> Experiment:
     """The paper's Fig. 2: BER by symbol, with 10 users and 6 more at symbol 1500."""
-    systems = named("ddls ccm ccm-batch cmv subspace trained rake mmse", "joining")
+    systems = named(
+        "ddls ccm ccm-shared ccm-batch cmv cmv-shared subspace trained rake mmse", "joining"
+    )
     xs = tuple(range(50, 3000, 100))
     points = [
         Point(_antennas(tx), xs, replace(_JOINING, tx_antennas=tx), systems, measures.ber_by_symbol)
@@ -61,10 +63,13 @@ def channel_mse() -> Experiment:
 
 
 def _figure_4(name: str, title: str, over: str, values: Sequence[int]) -> Experiment:
-    systems, panels, points = named("ddls ccm cmv subspace rake mmse"), [], []
+    panels, points = [], []
     for rx, tx in [(1, 1), (1, 2), (2, 1), (2, 2)]:
         panels.append(Panel(_antennas(tx, rx), AXES[over]))
         base = Scenario(tx_antennas=tx, rx_antennas=rx)
+        # With one transmit antenna there is only one filter anyway.
+        shared = "ccm-shared cmv-shared" if tx == 2 else ""
+        systems = named(f"ddls ccm ccm-batch cmv {shared} subspace rake mmse")
         points += swept(panels[-1].title, base, over, values, systems)
     return Experiment(name, title, panels, points, 40)
 
@@ -132,12 +137,10 @@ def capacity() -> Experiment:
 
 
 def doppler() -> Experiment:
-    """BER against the rate of fading, each rival with its best forgetting factor for that rate."""
+    """BER against the rate of fading, each rival with its best settings for that rate."""
+    names = "ddls ccm ccm-shared cmv cmv-shared subspace trained"
     points = [
-        Point(
-            "", (fdt,), Scenario(symbols=6000, fdt=fdt), named("ddls ccm cmv subspace trained", fdt)
-        )
-        for fdt in DOPPLERS
+        Point("", (fdt,), Scenario(symbols=6000, fdt=fdt), named(names, fdt)) for fdt in DOPPLERS
     ]
     panels = [Panel("", AXES["fdt"], x_scale="log")]
     return Experiment("doppler", "Clarke fading, 10 users, Eb/N0 = 15 dB", panels, points, 30)
@@ -187,7 +190,7 @@ def gap() -> Experiment:
     """How far the default receiver and the paper's are from the MMSE bound at equal BER."""
     points = []
     for title, base in _GAP_CASES.items():
-        points += swept(title, base, "ebn0_db", [base.ebn0_db], named("ddls ccm"))
+        points += swept(title, base, "ebn0_db", [base.ebn0_db], named("ddls ccm ccm-shared"))
         lower = [base.ebn0_db - less for less in (10, 7, 4, 2, 1, 0)]
         points += swept(title, base, "ebn0_db", lower, named("mmse"))
     panels = [Panel(title, AXES["ebn0_db"]) for title in _GAP_CASES]

@@ -16,31 +16,33 @@ STYLES = {
     "mmse": ("MMSE bound", "#000000"),
 }
 
-# These are the best of a search, on other seeds than the figures', over p = 1 and 2 and forgetting
-# factors from 0.96 to 1. The first set is also best, or as good as, when users join.
-_STATIC: dict[str, dict[str, float]] = {
-    "ccm": {"forgetting": 0.9995, "power": 2},
-    "cmv": {"forgetting": 0.9995, "power": 2},
-    "subspace": {"forgetting": 0.9995},
-    "trained": {"forgetting": 1.0},
-}
-_JOINING = {**_STATIC, "trained": {"forgetting": 0.995}}
 DOPPLERS = (1e-5, 3e-5, 1e-4, 2e-4, 5e-4, 1e-3)
-#: The forgetting factor at each of DOPPLERS.
-_FADING = {
-    "ccm": (0.998, 0.998, 0.995, 0.99, 0.98, 0.98),
-    "cmv": (0.9995, 0.9995, 0.998, 0.99, 0.99, 0.98),
-    "subspace": (0.998, 0.998, 0.995, 0.99, 0.98, 0.96),  # The figure's seeds favour 0.96.
-    "trained": (0.998, 0.995, 0.99, 0.99, 0.98, 0.98),
+_CASES = ("static", "joining", *DOPPLERS)
+# The best for each of _CASES, as `scripts/tune-rivals` finds them on other seeds than the figures'.
+_FORGETTING = {
+    "ccm": (1.0, 0.998, 0.9995, 0.998, 0.995, 0.99, 0.98, 0.96),
+    "ccm-shared": (0.998, 0.998, 0.9995, 0.998, 0.995, 0.99, 0.98, 0.96),
+    "ccm-batch": (0.998, 0.9995),
+    "cmv": (1.0, 0.998, 0.9995, 0.998, 0.998, 0.995, 0.99, 0.96),
+    "cmv-shared": (1.0, 0.9995, 0.9995, 0.998, 0.998, 0.995, 0.98, 0.96),
+    "subspace": (1.0, 0.9995, 0.9995, 0.998, 0.995, 0.99, 0.98, 0.96),
+    "trained": (1.0, 0.998, 0.998, 0.99, 0.995, 0.98, 0.98, 0.96),
+}
+_POWER = {
+    "ccm": (2, 2, 2, 2, 2, 1, 1, 1),
+    "ccm-shared": (2, 2, 2, 2, 2, 2, 1, 1),
+    "cmv": (2, 2, 2, 2, 1, 1, 1, 1),
+    "cmv-shared": (2, 2, 2, 2, 2, 1, 1, 1),
 }
 
 
 def named(names: str, suited_to: str | float = "static") -> tuple[System, ...]:
     """Return systems by name, suited to a "static" scenario, to users "joining", or to an fdT."""
-    systems = []
+    systems, case = [], _CASES.index(suited_to)
     for name in names.split():
-        settings = (_JOINING if suited_to == "joining" else _STATIC).get(name, {})
-        if isinstance(suited_to, float) and name in _FADING:
-            settings = {**settings, "forgetting": _FADING[name][DOPPLERS.index(suited_to)]}
-        systems.append(System(STYLES[name][0], name, settings))
+        tables = {"forgetting": _FORGETTING, "power": _POWER}
+        settings = {key: table[name][case] for key, table in tables.items() if name in table}
+        algorithm = name.removesuffix("-shared")
+        shared = {"shared_filter": True} if algorithm != name else {}
+        systems.append(System(STYLES[name][0], algorithm, {**settings, **shared}))
     return tuple(systems)

@@ -117,4 +117,5 @@ class LinkReceiver:
         return self.synchroniser.symbols if self._default else receive_locks(self._receiver, chips)
 
     def _unpacked(self, soft: Array) -> Received:
-        return Received(soft, self.deframer.process(soft) if len(soft) else [])
+        sinrs = self.synchroniser.sinrs if self._default else None
+        return Received(soft, self.deframer.process(soft, sinrs) if len(soft) else [])

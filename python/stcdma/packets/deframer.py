@@ -1,6 +1,5 @@
 """Packets out of a stream of soft symbols."""
 
-import cmath
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -22,6 +21,8 @@ _PADDING = (0, -SYNC_SYMBOLS % PASS), (0, 0)
 _NEARBY = 3
 #: Soft values are limited to this, so that one wild sample cannot outvote the rest.
 _LARGEST = 2.0
+#: Symbols above this SINR are all trusted alike. A decoder of 8 bits has no room for more.
+_SURE_SINR = 8.0
 
 
 @kernel("c8[::1], f4[:, ::1]")
@@ -31,7 +32,10 @@ def _correlation(symbols: Array, sync: Array) -> Array:
     sums = np.zeros((2, len(hard) - sync.shape[1] + 1), np.complex64)
     for part in range(2):
         add_filtered(hard, sync[part], sums[part])
-    return (sums[0] - np.complex64(1j) * sums[1]) * np.float32(1 / (2 * SYNC_SYMBOLS))
+    # Erased symbols add no noise either, so the scale keeps the same risk of a false match.
+    counts = np.cumsum(symbols != 0)
+    heard = counts[SYNC_SYMBOLS - 1 :][: sums.shape[1]] - counts[: sums.shape[1]] + 1
+    return (sums[0] - 1j * sums[1]) / (2 * np.sqrt(SYNC_SYMBOLS * heard))
 
 
 class Packet(NamedTuple):
@@ -101,7 +105,7 @@ class _Parser:
 
     def _begin(self, start: int, match: complex) -> list[_Frame]:
         frames, body = self._close(start + _PREFIX), start + _PREFIX
-        turn = complex(qpsk.TURNS[-round(cmath.phase(match) / (np.pi / 2)) % 4])
+        turn = qpsk.nearest_turn(match).conjugate()
         header = self._format.decode_header(self._span(start + SYNC_SYMBOLS, body) * turn)
         if header is None:
             return [*frames, _Frame(body, None)]
@@ -151,11 +155,22 @@ class Deframer:
         """Bad packets that were coded, when there is no coder."""
         return sum(parser.undecodable for parser in self._parsers)
 
-    def process(self, soft: ArrayLike) -> list[Packet]:
-        """Take soft symbols, and return the good packets that they complete."""
+    def process(self, soft: ArrayLike, sinrs: ArrayLike | None = None) -> list[Packet]:
+        """Take soft symbols, and return the good packets that they complete.
+
+        A symbol of 0 is an erasure. With `sinrs`, a ratio for each symbol, the decoder trusts each
+        in proportion.
+        """
         tx_antennas = self._format.tx_antennas
         with np.errstate(over="ignore", invalid="ignore"):
             parts = np.minimum(np.maximum(qpsk.components(as_symbols(soft)), -_LARGEST), _LARGEST)
+            if sinrs is not None:
+                if np.shape(sinrs) != (len(parts) // 2,):
+                    raise ValueError(
+                        f"sinrs must have one value for each of the {len(parts) // 2} symbols, "
+                        f"got shape {np.shape(sinrs)}"
+                    )
+                parts *= np.repeat(np.clip(np.divide(sinrs, _SURE_SINR), 0, 1), 2)
         parts[np.isnan(parts)] = 0
         symbols = np.concatenate([self._odd, parts.view(np.complex64)])
         whole = len(symbols) - len(symbols) % tx_antennas

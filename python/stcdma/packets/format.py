@@ -1,4 +1,6 @@
-"""The packet format, version 1: sync word, header six times over, payload and its CRC.
+"""The packet format: sync word, header six times over, payload and its CRC.
+
+Version 2 interleaves the body and puts known markers in it: see `body`.
 
 It is laid out on the folded stream (see `alamouti`), where the blind quarter turn is the same for
 every symbol. The sync word and the whitening come from the user's first code: users that sent the
@@ -13,11 +15,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .. import qpsk
-from ..arrays import Array
+from ..arrays import Array, present
 from ..codes import as_codes
 from ..limits import MAX_PAYLOAD_BYTES
+from . import body
 
-VERSION = 1
+VERSION, VERSIONS = 1, (1, 2)
 SYNC_SYMBOLS = 64
 #: Version, flags, payload length and sequence number.
 _HEADER = struct.Struct(">BBHH")
@@ -47,15 +50,17 @@ class Header(NamedTuple):
     length: int
     sequence: int
     coded: bool
+    version: int = VERSION
 
     @property
     def body_symbols(self) -> int:
         """The symbols that follow the header; always whole pairs."""
         bits = 8 * (self.length + _CRC_BYTES)
-        return bits + _TAIL_BITS if self.coded else bits // 2
+        data = bits + _TAIL_BITS if self.coded else bits // 2
+        return data if self.version == 1 else body.with_markers(data)
 
     def packed(self) -> bytes:
-        return _HEADER.pack(VERSION, _CODED * self.coded, self.length, self.sequence)
+        return _HEADER.pack(self.version, _CODED * self.coded, self.length, self.sequence)
 
 
 class PacketFormat:
@@ -73,36 +78,55 @@ class PacketFormat:
         digest = hashlib.shake_128(b"gr-stcdma " + label + b" " + self._key).digest(-(-count // 8))
         return _signs(_bits(digest)[:count])
 
-    def encode(self, payload: bytes, sequence: int, coder: Coder | None) -> Array:
+    def encode(
+        self, payload: bytes, sequence: int, coder: Coder | None, version: int = VERSION
+    ) -> Array:
         """Return a packet's folded symbols."""
-        header = Header(len(payload), sequence, coder is not None).packed()
+        header = Header(len(payload), sequence, coder is not None, version).packed()
         head = np.tile(_signs(_bits(header + _crc(header))), _REPEATS) * self._header_signs
         bits = _bits(payload + _crc(header + payload))
-        body = _signs(bits if coder is None else coder.encode(bits))
-        body *= self.signs(b"body" + header, len(body))
-        return np.concatenate([self.sync, _symbols(head), _symbols(body)])
+        signs = _signs(bits if coder is None else coder.encode(bits))
+        signs = signs if version == 1 else body.arranged(signs)
+        signs *= self.signs(b"body" + header, len(signs))
+        return np.concatenate([self.sync, _symbols(head), _symbols(signs)])
 
     def decode_header(self, symbols: Array) -> Header | None:
         """Return the header in HEADER_SYMBOLS symbols, or None if it is damaged or unknown."""
-        soft = qpsk.components(symbols) * self._header_signs
-        data = _bytes(soft.reshape(_REPEATS, -1).sum(axis=0) < 0)
-        version, flags, length, sequence = _HEADER.unpack(data[:-_CRC_BYTES])
-        known = version == VERSION and not flags & ~_CODED and length <= MAX_PAYLOAD_BYTES
-        if known and _crc(data[:-_CRC_BYTES]) == data[-_CRC_BYTES:]:
-            return Header(length, sequence, bool(flags))
-        return None
+        soft = (qpsk.components(symbols) * self._header_signs).reshape(_REPEATS, -1)
+        if header := _parsed(soft.sum(axis=0)):
+            return header
+        # The phase may have slipped on the way. Each copy gets the turn that suits those before.
+        turned = qpsk.components(qpsk.TURNS[:, None] * symbols) * self._header_signs
+        total = soft[0]
+        for copies in turned.reshape(len(turned), _REPEATS, -1).swapaxes(0, 1)[1:]:
+            total = total + copies[np.argmax(copies @ total)]
+        return _parsed(total)
 
     def decode_body(self, header: Header, symbols: Array, coder: Coder | None) -> bytes | None:
         """Return the payload, or None if it is damaged or needs a coder."""
-        soft = qpsk.components(symbols) * self.signs(b"body" + header.packed(), 2 * len(symbols))
+        signs = self.signs(b"body" + header.packed(), 2 * len(symbols))
+        soft = (
+            qpsk.components(symbols) * signs
+            if header.version == 1
+            else body.restored(symbols, signs)
+        )
         if not header.coded:
             data = _bytes(soft < 0)
         elif coder is None:
             return None
         else:
-            data = _bytes(coder.decode(soft / qpsk.AMPLITUDE))
+            data = _bytes(coder.decode(soft * (present(soft) / (abs(soft).sum() + 1e-30))))
         payload = data[:-_CRC_BYTES]
         return payload if _crc(header.packed() + payload) == data[-_CRC_BYTES:] else None
+
+
+def _parsed(soft: Array) -> Header | None:
+    data = _bytes(soft < 0)
+    version, flags, length, sequence = _HEADER.unpack(data[:-_CRC_BYTES])
+    known = version in VERSIONS and not flags & ~_CODED and length <= MAX_PAYLOAD_BYTES
+    if known and _crc(data[:-_CRC_BYTES]) == data[-_CRC_BYTES:]:
+        return Header(length, sequence, bool(flags), version)
+    return None
 
 
 def _crc(data: bytes) -> bytes:

@@ -9,7 +9,7 @@ from .. import checks, qpsk
 from ..alamouti import fold
 from ..arrays import Array, joined
 from ..limits import MAX_PAYLOAD_BYTES, MAX_QUEUED_BYTES
-from .format import HEADER_SYMBOLS, SEQUENCES, SYNC_SYMBOLS, Coder, Header, PacketFormat
+from .format import HEADER_SYMBOLS, SEQUENCES, SYNC_SYMBOLS, VERSIONS, Coder, Header, PacketFormat
 
 #: Symbols of fill to send before the first packet, in which a receiver locks.
 LEAD_IN = 4608
@@ -22,7 +22,8 @@ _QUEUE_OVERHEAD = 64
 class Framer:
     """Give out queued packets, and between them random fill that keeps a receiver locked.
 
-    With a `coder`, payloads are convolutionally coded.
+    With a `coder`, payloads are convolutionally coded. `packet_version` 2 survives bursts, fades
+    and phase slips far better than 1, but receivers of gr-stcdma 0.1 cannot read it.
 
     >>> from stcdma import Deframer
     >>> framer = Framer()
@@ -31,8 +32,11 @@ class Framer:
     [Packet(payload=b'hello', sequence=0)]
     """
 
-    def __init__(self, codes: Any = None, coder: Coder | None = None) -> None:
+    def __init__(
+        self, codes: Any = None, coder: Coder | None = None, packet_version: int = 1
+    ) -> None:
         self._format, self._coder = PacketFormat(codes), coder
+        self._version = checks.whole("packet_version", packet_version, min(VERSIONS), max(VERSIONS))
         self.reset()
 
     def reset(self) -> None:
@@ -50,7 +54,7 @@ class Framer:
 
     def packet_symbols(self, payload_bytes: int) -> int:
         """Return how many symbols a packet takes."""
-        body = Header(payload_bytes, 0, self._coder is not None).body_symbols
+        body = Header(payload_bytes, 0, self._coder is not None, self._version).body_symbols
         return SYNC_SYMBOLS + HEADER_SYMBOLS + body
 
     def fits(self, payload_bytes: int) -> bool:
@@ -85,4 +89,4 @@ class Framer:
         payload = self._queue.popleft()
         self._queued_bytes -= len(payload) + _QUEUE_OVERHEAD
         self.sent += 1
-        return self._format.encode(payload, (self.sent - 1) % SEQUENCES, self._coder)
+        return self._format.encode(payload, (self.sent - 1) % SEQUENCES, self._coder, self._version)

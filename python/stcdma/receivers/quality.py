@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import erf
 
 from .._util.compiler import kernel
-from ..arrays import Array, energy
+from ..arrays import Array, energy, present
 
 #: Weight left to the past after 120 symbols.
 _MEMORY = 0.6
@@ -37,7 +37,7 @@ def _moments(soft: Array) -> tuple[float, float]:
     if not fourth > 0:
         return 1.0, 0.0
     sizes = np.abs(soft.view(np.float32)).astype(np.float64)
-    scatter = 1 - sizes.sum() ** 2 / (len(sizes) * energy(sizes))
+    scatter = 1 - sizes.sum() ** 2 / (2 * present(soft) * energy(sizes))
     return float(scatter), -float(np.dot(squares, squares).real) / fourth
 
 
@@ -46,10 +46,14 @@ class Quality:
 
     SINR comes from the scatter about the nearest points, corrected for the wrong decisions that
     make a poor signal look better. Lock comes from the coherence -E z^4 / E |z|^4, which is 1
-    for clean QPSK and 0 for noise or for a turning constellation.
+    for clean QPSK and 0 for noise or for a turning constellation. It is gained at the
+    coherence `lock` and lost at `unlock`, and `memory` is the weight left after 120 symbols.
     """
 
-    def __init__(self) -> None:
+    def __init__(
+        self, lock: float = _LOCK, unlock: float = _UNLOCK, memory: float = _MEMORY
+    ) -> None:
+        self._lock, self._unlock, self._memory = lock, unlock, memory
         self._scatter = self._coherence = self._count = 0.0
         self.locked = False
 
@@ -67,12 +71,17 @@ class Quality:
     def update(self, soft: Array) -> None:
         """Take in soft symbols, as contiguous complex64."""
         count, (scatter, coherence) = len(soft), _moments(soft)
-        keep = _MEMORY ** (count / 120)
+        keep = self._memory ** (count / 120)
         self._scatter = keep * self._scatter + count * scatter
         self._coherence = keep * self._coherence + count * coherence
         self._count = keep * self._count + count
-        needed = (_UNLOCK if self.locked else _LOCK) * self._count
+        needed = (self._unlock if self.locked else self._lock) * self._count
         self.locked = self._count >= _LEAST_SYMBOLS and self._coherence > needed
+
+
+def coherence(soft: Array) -> float:
+    """Return -E z^4 / E |z|^4."""
+    return _moments(soft)[1]
 
 
 def looks_like_qpsk(soft: Array) -> bool:

@@ -1,15 +1,19 @@
 """One attempt to find the wanted user in a stretch of samples."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..conditioning import Burst
+from ..frontend import BLOCK_SYMBOLS
 from ..limits import MAX_SKEW
 from ..model import SignalModel
 from . import boundary, lines
 from .alignment import REACH, Aligner, Alignment
+from .batch import Batch
+from .correlation import CodeSearch, Sighting
 from .sampler import Sampler, Timing
 from .window import PathWindow
 
@@ -22,13 +26,15 @@ _CERTAIN_STRENGTH = 25.0
 _LOPSIDED = 0.1
 #: The other split overrules a confirmed one if it finds this much more on that antenna.
 _CLEARLY = 10
+#: Taps that change within this many symbols, or an SINR under this, leave a blind search no hope.
+_FAST_MEMORY, _WEAK_SINR = 40, 4.0
 
 
 class Attempt(NamedTuple):
     """What a search came to."""
 
     #: The wanted user's alignment, if it was confirmed.
-    found: Alignment | None
+    found: Alignment | Sighting | None
     #: Whether there was a chip clock, anyone's.
     heard: bool
     #: The highest SINR of any candidate that fitted the codes, or 0.
@@ -36,7 +42,7 @@ class Attempt(NamedTuple):
 
 
 class Acquisition:
-    """Finds the clock, then the carrier, then the boundary, and confirms by the constellation.
+    """Finds the clock, the carrier and the boundary, and confirms by the constellation.
 
     `highest_carrier` is in cycles a chip, and `highest_clock` is relative.
     """
@@ -48,13 +54,17 @@ class Acquisition:
         self._highest_carrier, self._highest_clock = highest_carrier, highest_clock
         paths = min(window.narrow.paths + boundary.STEP - 1, window.model.paths)
         self._scan_model = SignalModel(np.sign(window.model.codes), paths)
+        self._code_search = CodeSearch(window, highest_carrier)
 
-    def attempt(self, samples: Array, thorough: bool = True) -> Attempt:
-        """Look for the wanted user.
+    def attempt(
+        self, samples: Array, bursts: Sequence[Burst] = (), thorough: bool = True
+    ) -> Attempt:
+        """Look for the wanted user: by its codes, and then blindly.
 
-        Unless `thorough`, it needs a chip clock, and verifies only the likeliest candidate.
+        Unless `thorough`, the blind search needs a chip clock, verifies only the likeliest
+        candidate, and does not allow for mismatch.
         """
-        sampler = self._sampler
+        sampler, model = self._sampler, self._window.model
         timing = Timing(sampler.before + 4 * sampler.samples_per_chip)
         usable = (samples.shape[1] - timing.start - sampler.after) / sampler.samples_per_chip
         count = int(usable * (1 - 2 * self._highest_clock))
@@ -64,17 +74,25 @@ class Acquisition:
         heard, sinr = clock.strength > _CLOCK_STRENGTH, 0.0
         if heard:
             timing = Timing(timing.start - late * sampler.samples_per_chip, clock.frequency)
-        elif not thorough:
-            return Attempt(None, heard, sinr)
+        chips, batch = sampler.read(samples, timing, count), Batch(model, sampler, samples, bursts)
+        sighting = None
         try:
-            chips = sampler.read(samples, timing, count)
-            for tried in self._alignments(samples, chips, timing, thorough):
+            blocks = (count - 3 * model.length - 2 * model.paths) // (BLOCK_SYMBOLS * model.length)
+            sighting = self._code_search.attempt(batch, chips, timing, blocks)
+            if sighting:
+                sinr = sighting.sinr
+                thorough &= sinr > _WEAK_SINR and sighting.tracker.memory > _FAST_MEMORY
+            for tried in (
+                self._alignments(batch, chips, timing, thorough) if heard or thorough else ()
+            ):
+                if tried.confirmed and not (sighting and sighting.sinr > tried.sinr):
+                    return Attempt(tried, heard, tried.sinr)
                 sinr = max(sinr, tried.sinr * tried.solution.filter.ours)
                 if tried.confirmed:
-                    return Attempt(tried, heard, sinr)
+                    break
         except np.linalg.LinAlgError:
             pass
-        return Attempt(None, heard, sinr)
+        return Attempt(sighting, heard, sinr)
 
     def _carriers(self, chips: Array, thorough: bool) -> Iterator[float]:
         """Yield carrier offsets modulo 1 / (4 N), the cheaper route first."""
@@ -92,13 +110,13 @@ class Acquisition:
             yield line.frequency
 
     def _alignments(
-        self, samples: Array, chips: Array, timing: Timing, thorough: bool
+        self, batch: Batch, chips: Array, timing: Timing, thorough: bool
     ) -> Iterator[Alignment]:
         """Yield each candidate's solution, the likeliest first."""
         model, count = self._window.model, _CANDIDATES if thorough else 1
         spare = 2 * (REACH + MAX_SKEW + model.length) + model.paths
         symbols = (chips.shape[1] - spare) // (2 * model.length) * 2
-        aligner = Aligner(self._window, self._sampler, samples, symbols)
+        aligner = Aligner(self._window, batch, symbols, robust=thorough)
         for carrier in self._carriers(chips, thorough):
             for option in boundary.candidates(
                 self._scan_model, chips, carrier, self._highest_carrier, count

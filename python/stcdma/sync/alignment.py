@@ -19,7 +19,8 @@ from ..receivers.ddls.decisions import Soft, correlate, soften
 from ..receivers.ddls.search import Solution, blind_solution, refit
 from ..receivers.quality import looks_like_qpsk
 from . import boundary, lines, phase
-from .sampler import Sampler, Timing
+from .batch import Batch
+from .sampler import Timing
 from .window import PathWindow, weaker_share
 
 #: Chips, either way, over which an antenna's signal is looked for once there are decisions.
@@ -52,6 +53,10 @@ class Alignment(NamedTuple):
     def sinr(self) -> float:
         return self.solution.soft.sinr
 
+    @property
+    def channel(self) -> Array:
+        return self.solution.filter.channel
+
     def halves(self, model: SignalModel) -> phase.Halves:
         """Return the filter's outputs on each half of the observations."""
         return phase.Halves.of(model, self.solution.unit_weights, self.observations)
@@ -70,9 +75,14 @@ class Aligner:
     There must be samples for REACH chips before and after those of any timing that it is given.
     """
 
-    def __init__(self, window: PathWindow, sampler: Sampler, samples: Array, symbols: int) -> None:
-        self._window, self._model, self._sampler = window, window.model, sampler
-        self._samples, self._symbols = samples, symbols
+    def __init__(self, window: PathWindow, batch: Batch, symbols: int, robust: bool) -> None:
+        self._window, self._model, self._sampler = window, window.model, batch.sampler
+        self._batch, self._samples, self._symbols, self._robust = (
+            batch,
+            batch.samples,
+            symbols,
+            robust,
+        )
         self._chips = symbols * self._model.length + self._model.paths - 1
 
     def solve(self, timing: Timing) -> Alignment:
@@ -90,13 +100,14 @@ class Aligner:
         return weaker_share(self._model.taps(found.solution.filter.channel))
 
     def _observe(self, timing: Timing, phases: Array) -> Array:
-        chips = self._sampler.read(self._samples, timing, self._chips)
-        return self._model.observe(chips, phases)
+        return self._batch.observe(timing, self._symbols, phases)
 
     def _blind(self, timing: Timing) -> Alignment:
         phases = np.zeros(self._symbols // 2)
         observations = self._observe(timing, phases)
-        return Alignment(timing, phases, observations, blind_solution(self._model, observations))
+        return Alignment(
+            timing, phases, observations, blind_solution(self._model, observations, self._robust)
+        )
 
     def _carrier_error(self, found: Alignment) -> float:
         """Return the size of the carrier's error in cycles a chip, if it is over a cycle a batch.
@@ -105,7 +116,7 @@ class Aligner:
         constellation. Its power beats at twice the error.
         """
         power = abs(found.solution.soft.symbols) ** 2
-        line = lines.strongest_line((power - power.mean())[:, None])
+        line = lines.strongest_line(((power - power.mean()) * (power > 0))[:, None])
         turning = line.strength > _BEAT_STRENGTH and abs(line.frequency) * self._symbols > 2
         return line.frequency / (2 * self._model.length) * turning
 

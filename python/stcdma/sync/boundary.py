@@ -75,7 +75,7 @@ def despread_one_code(model: SignalModel, chips: Array, highest: float) -> list[
     length, window = model.length, model.window
     steps = int(np.ceil(highest * 8 * length - 0.5))
     carriers = np.arange(-steps, steps + 1) / (8 * length)
-    constraints = np.concatenate([_turned(code, carriers) for code in _code_matrices(model)])
+    constraints = np.concatenate([_turned(code, carriers) for code in code_matrices(model)])
     strongest = chips[np.argmax([np.vdot(row, row).real for row in chips])]
     rows = _windows(strongest, length + window, length)
     whole = rows.T @ rows.conj()
@@ -92,7 +92,8 @@ def despread_one_code(model: SignalModel, chips: Array, highest: float) -> list[
     return [rows[:, span] @ weights.conj() for weights in filters]
 
 
-def _code_matrices(model: SignalModel) -> list[Array]:
+def code_matrices(model: SignalModel) -> list[Array]:
+    """Return each transmit antenna's code at each delay, shape (window, paths)."""
     window, paths = model.window, model.paths
     return [
         model.constraint[a * window :, a * paths :][:window, :paths]
@@ -148,7 +149,7 @@ def turned_constraints(model: SignalModel, carriers: Array) -> Array:
     # The second half of an observation is conjugated, and so turns the other way.
     halves = [
         _turned(code, sign * carriers)
-        for code, sign in zip(_code_matrices(model), (1, -1), strict=False)
+        for code, sign in zip(code_matrices(model), (1, -1), strict=False)
     ]
     return np.array([block_diag(*parts) for parts in zip(*halves, strict=True)])
 

@@ -1,12 +1,13 @@
 """What was measured on the input, to tell a user why there is no lock."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import fft
 
 from ..arrays import Array
+from ..conditioning import Interference
 from ..limits import MAX_SKEW
 
 #: Values this close to the largest count as clipped.
@@ -32,6 +33,7 @@ class Diagnosis:
     chip_clock: whether a chip clock was seen, from any transmitter.
     sinr_db: the lock's SINR, or the best of any candidate that fitted the codes, or None.
     skew_samples: how late each antenna is against the first, or None if that was not measurable.
+    removed: the bursts and tones that were taken out.
     """
 
     locked: bool
@@ -41,6 +43,7 @@ class Diagnosis:
     chip_clock: bool
     sinr_db: float | None
     skew_samples: tuple[float, ...] | None
+    removed: Interference = field(default_factory=Interference)
 
     def __str__(self) -> str:
         measured = "; ".join(f"{name[0].lower()}{name[1:]} {text}" for name, text in self.rows())
@@ -58,6 +61,8 @@ class Diagnosis:
         if len(self.level_dbfs) > 1:
             lags = ", ".join(f"{round(lag):+d}" for lag in (self.skew_samples or ())[1:])
             rows.append(("Antenna skew", f"{lags} samples" if lags else "not measurable"))
+        if self.removed.bursts or self.removed.tones:
+            rows.append(("Removed", str(self.removed)))
         return rows
 
     def cause(self) -> str:

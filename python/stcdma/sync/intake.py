@@ -4,50 +4,30 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._util.compiler import kernel
 from ..arrays import Array
+from ..conditioning import Burst, Conditioned, Conditioner
 from ..level import LevelGuard
-
-#: Chunks over which DC is averaged. A shorter notch would take more of the signal with it.
-_DC_MEMORY = 24
-
-
-@kernel("c8[:, ::1], c8[::1], f8")
-def _remove_dc(chunk: Array, dc: Array, weight: float) -> None:
-    """Move each antenna's `dc` towards the chunk's mean, and subtract it."""
-    for antenna in range(len(chunk)):
-        row = chunk[antenna]
-        dc[antenna] += (row.sum() / len(row) - dc[antenna]) * weight
-        row -= dc[antenna]
 
 
 class Intake:
-    """Gathers samples into chunks of fixed size, levels them, removes DC, and keeps the latest."""
+    """Takes chunks from a conditioner, levels them, and keeps the latest with their holes."""
 
-    def __init__(self, antennas: int, chunk: int) -> None:
-        self._raw: Array = np.zeros((antennas, chunk), np.complex64)
-        #: Samples waiting for their chunk to fill.
-        self.waiting = 0
-        #: Where among them samples were lost, and how many.
+    def __init__(self, conditioner: Conditioner) -> None:
+        self.conditioner = conditioner
+        #: Where among the conditioner's waiting samples others were lost, and how many.
         self._losses: list[tuple[int, int]] = []
-        self._filled = 0
         #: The first and the end of each stretch of `samples` that is zeros in place of lost ones.
         self.gaps: list[tuple[int, int]] = []
+        #: The bursts that were taken out of `samples`.
+        self.bursts: list[Burst] = []
         self._guard = LevelGuard()
-        self._dc: Array = np.zeros(antennas, np.complex64)
-        self._averaged = 0
-        self._store: Array = np.zeros((antennas, 0), np.complex64)
+        self._store: Array = np.zeros((conditioner.antennas, 0), np.complex64)
         self._first = self._end = 0
 
     @property
     def samples(self) -> Array:
         """What is kept, oldest first."""
         return self._store[:, self._first : self._end]
-
-    @property
-    def raw(self) -> Array:
-        """Up to a chunk of the latest samples as they came, in no order."""
-        return self._raw[:, : self._filled]
 
     @property
     def missing(self) -> int:
@@ -57,63 +37,60 @@ class Intake:
     @property
     def pending(self) -> int:
         """The waiting samples, and those lost among them."""
-        return self.waiting + self.missing
-
-    @property
-    def full(self) -> bool:
-        """Whether a chunk is ready for `clean`."""
-        return self.waiting == self._raw.shape[1]
-
-    def take(self, samples: Array) -> int:
-        """Take samples up to the end of a chunk, and return how many."""
-        if not np.can_cast(samples.dtype, self._raw.dtype):
-            self._raw = self._raw.astype(np.complex128)  # It may not fit in single until levelled.
-        count = min(self._raw.shape[1] - self.waiting, samples.shape[1])
-        self._raw[:, self.waiting : self.waiting + count] = samples[:, :count]
-        self.waiting += count
-        self._filled = max(self._filled, self.waiting)
-        return count
+        return self.conditioner.waiting + self.missing
 
     def lose(self, count: int) -> None:
         """Take note that samples are missing before the next."""
         if count:
-            self._losses.append((self.waiting, count))
+            self._losses.append((self.conditioner.waiting, count))
 
-    def clean(self) -> tuple[Array, bool]:
-        """Return the waiting samples cleaned, and whether the level jumped before them."""
-        chunk, fresh, _ = self._guard.process(self._raw[:, : self.waiting])
-        self.waiting = 0
-        self._averaged = 1 if fresh else min(self._averaged + 1, _DC_MEMORY)
-        _remove_dc(chunk, self._dc, 1 / self._averaged)
-        return chunk, fresh
+    def clean(self) -> tuple[Conditioned, bool]:
+        """Return the next chunk at a power near 1, and whether the level jumped before it."""
+        samples, bursts = self.conditioner.clean()
+        removed = sum(end - first for first, end, _ in bursts) / samples.shape[1]
+        samples, fresh, _ = self._guard.process(samples, removed)
+        return Conditioned(samples, bursts), fresh
 
-    def with_gaps(self, chunk: Array) -> Iterator[tuple[Array, bool]]:
-        """Yield a cleaned chunk in pieces, and zeros for what was lost, telling which are zeros."""
-        losses, self._losses, start, size = self._losses, [], 0, self._raw.shape[1]
-        for position, count in losses:
-            yield chunk[:, start:position], False
+    def keep(self, chunk: Conditioned) -> Iterator[None]:
+        """Add a chunk, with zeros where samples were lost. It pauses after each piece."""
+        (samples, bursts), start, size = chunk, 0, self.conditioner.chunk
+        end = samples.shape[1]
+        here = [loss for loss in self._losses if loss[0] <= end]
+        self._losses = [(position - end, count) for position, count in self._losses[len(here) :]]
+        for position, count in [*here, (end, 0)]:
+            offset = self._end - self._first - start
+            self.bursts += [
+                Burst(max(first, start), min(last, position), kept).moved(offset)
+                for first, last, kept in bursts
+                if first < position and last > start
+            ]
+            self.append(samples[:, start:position])
+            yield
             for done in range(0, count, size):
-                yield np.zeros((len(chunk), min(size, count - done)), np.complex64), True
+                self._add_gap(min(size, count - done))
+                yield
             start = position
-        yield chunk[:, start:], False
 
-    def keep(self, chunk: Array, missing: bool = False) -> None:
+    def _add_gap(self, count: int) -> None:
+        here = self._end - self._first
+        first = self.gaps.pop()[0] if self.gaps and self.gaps[-1][1] == here else here
+        self.gaps.append((first, here + count))
+        self.append(np.zeros((len(self._store), count), np.complex64))
+
+    def append(self, samples: Array) -> None:
         """Add to the samples."""
-        if missing:
-            here = self._end - self._first
-            first = self.gaps.pop()[0] if self.gaps and self.gaps[-1][1] == here else here
-            self.gaps.append((first, here + chunk.shape[1]))
-        if self._end + chunk.shape[1] > self._store.shape[1]:
+        if self._end + samples.shape[1] > self._store.shape[1]:
             kept = self.samples
-            size = 3 * (kept.shape[1] + chunk.shape[1])
+            size = 3 * (kept.shape[1] + samples.shape[1])
             if size > self._store.shape[1]:
                 self._store = np.zeros((len(kept), size), np.complex64)
             self._store[:, : kept.shape[1]] = kept
             self._first, self._end = 0, kept.shape[1]
-        self._store[:, self._end : self._end + chunk.shape[1]] = chunk
-        self._end += chunk.shape[1]
+        self._store[:, self._end : self._end + samples.shape[1]] = samples
+        self._end += samples.shape[1]
 
     def drop(self, count: int) -> None:
         """Forget the oldest samples."""
         self._first += count
         self.gaps = [(first - count, end - count) for first, end in self.gaps if end > count]
+        self.bursts = [burst.moved(-count) for burst in self.bursts if burst.end > count]

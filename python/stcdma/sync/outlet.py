@@ -7,6 +7,7 @@ import numpy as np
 from ..alamouti import fold
 from ..arrays import Array, joined
 from ..model import SignalModel
+from .detectors import Symbols
 
 
 class Synchronised(NamedTuple):
@@ -26,7 +27,7 @@ class Outlet:
         #: Symbols whose chips have been given.
         self._symbols_due = 0
         self._chips: list[Array] = []
-        self._symbols: list[Array] = []
+        self._symbols: list[Symbols] = []
         self._locks: list[int] = []
 
     def add_chips(self, chips: Array) -> None:
@@ -34,10 +35,11 @@ class Outlet:
         self._chips.append(chips)
         self._symbols_due += chips.shape[1] // self._model.length
 
-    def add_symbols(self, folded: Array) -> None:
+    def add_symbols(self, symbols: Symbols) -> None:
         """Add folded symbols. Those past the last chips came from padding, and are left out."""
-        self._symbols.append(folded[: self._symbols_due])
-        self._symbols_due -= len(self._symbols[-1])
+        due = self._symbols_due
+        self._symbols.append(Symbols(symbols.soft[:due], symbols.sinrs[:due]))
+        self._symbols_due -= min(len(symbols.soft), due)
 
     def add_silence(self, samples: float) -> None:
         """Add zeros in place of so many samples."""
@@ -47,16 +49,17 @@ class Outlet:
         count = max(round(self.owed / period), 0) * period
         self.owed -= count
         self.add_chips(np.zeros((model.rx_antennas, count), np.complex64))
-        self.add_symbols(np.zeros(count // model.length, np.complex64))
+        self.add_symbols(Symbols.erased(count // model.length))
 
     def mark_lock(self) -> None:
         """Take note that the next chip is the first of a new lock."""
         self._locks.append(sum(piece.shape[1] for piece in self._chips))
 
-    def deliver(self, antennas: int) -> tuple[Synchronised, Array]:
-        """Return so many antennas' chips, and the symbols unfolded, added since the last call."""
+    def deliver(self, antennas: int) -> tuple[Synchronised, Array, Array]:
+        """Return so many antennas' chips since the last call, the symbols unfolded, and SINRs."""
         pieces = [np.zeros((antennas, 0), np.complex64), *(p[:antennas] for p in self._chips)]
         chips = Synchronised(np.concatenate(pieces, axis=1), self._locks)
-        symbols = fold(joined(self._symbols), self._model.tx_antennas)
+        symbols = fold(joined([part.soft for part in self._symbols]), self._model.tx_antennas)
+        sinrs = np.concatenate([np.zeros(0), *(part.sinrs for part in self._symbols)])
         self._chips, self._symbols, self._locks = [], [], []
-        return chips, symbols
+        return chips, symbols, sinrs

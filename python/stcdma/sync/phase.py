@@ -18,7 +18,7 @@ import numpy as np
 
 from .. import qpsk
 from .._util.compiler import kernel
-from ..arrays import Array, energy, squared
+from ..arrays import Array, energy, present, squared
 from ..model import SignalModel
 
 #: The variance of the phase's step from one pair to the next that the filter is built for, in
@@ -111,7 +111,7 @@ class PhaseDetector:
 def _statistics(first: Array, second: Array, phases: Array) -> tuple[complex, float, float, float]:
     """Return c, the noise in z, how much an error in d counts against one in z, and the power."""
     first, second = turn_back(first, phases), turn_back(second, -phases)
-    outputs, differences, count = first + second, first - second, len(first)
+    outputs, differences, count = first + second, first - second, present(first)
     decisions = qpsk.nearest(outputs)
     gain = float(np.vdot(decisions, outputs).real) / count + 1e-15
     balance = complex(np.vdot(decisions, differences)) / (count * gain)
@@ -130,7 +130,7 @@ def _gradient(z: Any, d: Any, decisions: Any, balance: complex, weight: float) -
 @kernel()
 def _levelled(first: Array, second: Array, power: float) -> tuple[Array, Array]:
     """Scale the halves for unit gain, which their `power` gives whatever the phase."""
-    scale = np.float32((power * len(first) / (energy(first) + energy(second) + 1e-30)) ** 0.5)
+    scale = np.float32((power * present(first) / (energy(first) + energy(second) + 1e-30)) ** 0.5)
     return first * scale, second * scale
 
 

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from .. import checks
 from .._util.compiler import load_kernels
 from ..arrays import Array, as_streams, joined, keep_freed_memory
-from ..frontend import BLOCK_SYMBOLS
+from ..conditioning import Conditioner
 from ..limits import MAX_GAP, MAX_SYNC_CODE_LENGTH
 from ..pulse import Pulse
 from ..threads import single_threaded_blas
 from . import diagnosis
 from .acquisition import Acquisition, Attempt
 from .alignment import Alignment
+from .correlation import Sighting
 from .diagnosis import Diagnosis
 from .intake import Intake
 from .outlet import Outlet, Synchronised
@@ -27,6 +28,8 @@ from .window import PathWindow, weaker_share
 # All of these count blocks of BLOCK_SYMBOLS symbols.
 #: What an attempt looks at.
 _SEARCHED = 8
+#: It takes one part in so many of a block more, as a pair may begin anywhere.
+_MARGIN_SHARE = 10
 #: Waits after attempts in a row that hear a chip clock and fail. The last repeats: it is long
 #: enough to keep up with the stream, and short enough to lock within 4000 symbols.
 _WAITS = (4, 4, 8, 12, 24)
@@ -86,8 +89,11 @@ class Synchroniser:
             checks.real("max_carrier_offset", max_carrier_offset, 0, 0.1),
             checks.real("max_clock_ppm", max_clock_ppm, 0, 200) * 1e-6,
         )
-        self._chunk = BLOCK_SYMBOLS * model.length * self.pulse.samples_per_chip
-        self._searched = _SEARCHED * self._chunk + self._sampler.before + self._sampler.after
+        #: Takes DC, tones and bursts out first, and knows what it has `removed`.
+        self.conditioner = Conditioner(rx_antennas, samples_per_chip, model.length)
+        self._chunk = self.conditioner.chunk
+        margins = self._sampler.before + self._sampler.after + self._chunk // _MARGIN_SHARE
+        self._searched = _SEARCHED * self._chunk + margins
         #: Clear this if only `symbols` are wanted. The chips then have a length, and no rows.
         self.gives_chips = True
         keep_freed_memory()
@@ -104,8 +110,11 @@ class Synchroniser:
         self.heard = False
         #: The soft symbols that the latest call made ready. They come up to 120 after their chips.
         self.symbols = joined([])
+        #: The SINR of each of those, as a ratio. It is 0 for one that is erased.
+        self.sinrs = np.zeros(0)
+        self.conditioner.reset()
         self._outlet = Outlet(self.model, self.pulse.samples_per_chip)
-        self._intake = Intake(self.model.rx_antennas, self._chunk)
+        self._intake = Intake(self.conditioner)
         self._timing = Timing(0)
         self._tracker: Tracker | None = None
         self._searched_last: Diagnosis | None = None
@@ -134,7 +143,7 @@ class Synchroniser:
     @property
     def sinr_db(self) -> float:
         """The SINR of the latest few hundred symbols; -10 dB without lock."""
-        return self._tracker.quality.sinr_db if self._tracker else -10.0
+        return self._tracker.detector.quality.sinr_db if self._tracker else -10.0
 
     @property
     def channel(self) -> Array:
@@ -152,8 +161,9 @@ class Synchroniser:
         energy = (abs(self.channel) ** 2).sum(axis=1) + 1e-30
         lags = energy @ np.arange(self.model.paths) / energy.sum(axis=1) + self._timing.delays
         skew = tuple(((lags - lags[0]) * self.pulse.samples_per_chip).tolist())
-        measured = diagnosis.level_and_clipping(self._intake.raw)
-        return Diagnosis(True, self.pulse.samples_per_chip, *measured, True, self.sinr_db, skew)
+        measured = diagnosis.level_and_clipping(self.conditioner.raw)
+        step, removed = self.pulse.samples_per_chip, self.conditioner.removed
+        return Diagnosis(True, step, *measured, True, self.sinr_db, skew, removed)
 
     def chips_until(self, samples: int) -> int:
         """Return about how many chips are still to come before the sample so far from now."""
@@ -167,8 +177,8 @@ class Synchroniser:
         samples = as_streams("samples", samples, self.model.rx_antennas)
         with single_threaded_blas, np.errstate(all="ignore"):
             while samples.shape[1]:
-                samples = samples[:, self._intake.take(samples) :]
-                if self._intake.full:
+                samples = samples[:, self.conditioner.take(samples) :]
+                if self.conditioner.full:
                     self._step()
         return self._deliver()
 
@@ -189,12 +199,13 @@ class Synchroniser:
         """Return the rest, at the end of the input or at a break in it. A new search follows."""
         with single_threaded_blas, np.errstate(all="ignore"):
             self._due = 0
-            if self._intake.waiting:
+            while self.conditioner.waiting:
                 self._step()
             self._finish()
         if self._searched_last is None:
             self._searched_last = self.diagnosis
-        self._intake = Intake(self.model.rx_antennas, self._chunk)
+        self.conditioner.flush()
+        self._intake = Intake(self.conditioner)
         return self._deliver()
 
     def _enter(self, state: SyncState, tracker: Tracker | None = None) -> None:
@@ -213,7 +224,9 @@ class Synchroniser:
         self._attempts = 0
 
     def _deliver(self) -> Synchronised:
-        synchronised, self.symbols = self._outlet.deliver(self.model.rx_antennas * self.gives_chips)
+        synchronised, self.symbols, self.sinrs = self._outlet.deliver(
+            self.model.rx_antennas * self.gives_chips
+        )
         self.chips_given += synchronised.chips.shape[1]
         return synchronised
 
@@ -221,8 +234,7 @@ class Synchroniser:
         chunk, fresh = self._intake.clean()
         if fresh:
             self._finish()
-        for piece, missing in self._intake.with_gaps(chunk):
-            self._intake.keep(piece, missing)
+        for _ in self._intake.keep(chunk):
             if self._tracker is None:
                 self._search()
             while self._tracker and self._tracker.samples_needed <= self._intake.samples.shape[1]:
@@ -235,11 +247,13 @@ class Synchroniser:
             spacing = self._sampler.spacing(tracker.timing.clock)
             left = max(int((kept - tracker.timing.start) / spacing), 0)
             left -= left % (self.model.length * self.model.tx_antennas)
-            self._intake.keep(np.zeros((self.model.rx_antennas, self._searched), np.complex64))
+            self._intake.append(np.zeros((self.model.rx_antennas, self._searched), np.complex64))
             # The last pair's tail may be cut off, but it is better received than erased.
             gaps = [*self._intake.gaps, (kept + self._sampler.after, kept + self._searched)]
             for done in range(0, left, tracker.chips):
-                self._give(tracker.step(self._intake.samples, gaps), left - done)
+                self._give(
+                    tracker.step(self._intake.samples, gaps, self._intake.bursts), left - done
+                )
             self._intake.drop(self._intake.samples.shape[1])
         self._enter(SyncState.LISTENING)
         self._give_up(self._intake.samples.shape[1])
@@ -265,7 +279,7 @@ class Synchroniser:
             return
         eager = _THOROUGH if self.state is SyncState.SEARCHING else 1
         thorough = self._attempts < eager or self._attempts % (2 * _THOROUGH) == 0
-        attempt = self._acquisition.attempt(self._intake.samples, thorough)
+        attempt = self._acquisition.attempt(self._intake.samples, self._intake.bursts, thorough)
         self.heard |= attempt.heard
         self.searches += 1
         self._searched_last = self._diagnose(attempt)
@@ -283,13 +297,14 @@ class Synchroniser:
         return Diagnosis(
             False,
             self.pulse.samples_per_chip,
-            *diagnosis.level_and_clipping(self._intake.raw),
+            *diagnosis.level_and_clipping(self.conditioner.raw),
             attempt.heard,
             10 * math.log10(attempt.sinr) if attempt.sinr else None,
             diagnosis.skew(self._intake.samples),
+            self.conditioner.removed,
         )
 
-    def _lock(self, found: Alignment) -> Tracker:
+    def _lock(self, found: Alignment | Sighting) -> Tracker:
         tracker = Tracker(self._window, self._sampler, found)
         self._enter(SyncState.LOCKED, tracker)
         self._outlet.mark_lock()
@@ -298,9 +313,10 @@ class Synchroniser:
         return tracker
 
     def _track(self, tracker: Tracker) -> None:
-        self._give(tracker.step(self._intake.samples, self._intake.gaps), tracker.chips)
+        intake = self._intake
+        self._give(tracker.step(intake.samples, intake.gaps, intake.bursts), tracker.chips)
         self._timing = timing = tracker.timing
-        self.breaks += tracker.disturbed or tracker.state is TrackerState.LOST
+        self.breaks += tracker.detector.disturbed or tracker.state is TrackerState.LOST
         if tracker.state is TrackerState.LOST:
             self._intake.drop(min(int(timing.start), self._intake.samples.shape[1]))
             self._enter(SyncState.LISTENING)
@@ -312,19 +328,19 @@ class Synchroniser:
         self._due -= 1
         if self.state is SyncState.LOCKED:
             # After a jump of whole symbols half the signal may still be received, in wrong pairs.
-            if tracker.disturbed or (tracker.incomplete and self._due < -_INCOMPLETE_GAP):
+            if tracker.detector.disturbed or (tracker.incomplete and self._due < -_INCOMPLETE_GAP):
                 self._enter(SyncState.CHECKING, tracker)
         elif self._due <= 0 and not self._intake.gaps:
             self._enter(SyncState.LOCKED, tracker)
-            found = self._acquisition.attempt(self._intake.samples).found
+            found = self._acquisition.attempt(intake.samples, intake.bursts).found
             if found is not None and found.sinr > _CHECK_MARGIN * tracker.sinr:
                 self._move(tracker, found)
 
-    def _move(self, tracker: Tracker, found: Alignment) -> None:
+    def _move(self, tracker: Tracker, found: Alignment | Sighting) -> None:
         """Lock to a check's alignment, from where the old lock has got to, if it is another."""
         old, new, model = tracker.timing, found.timing, self._window.model
         # With one transmit antenna dead, a boundary one symbol away is no better than ours.
-        dead = weaker_share(model.taps(found.solution.filter.channel)) < FAINT
+        dead = weaker_share(model.taps(found.channel)) < FAINT
         period = model.length * (1 if dead else model.tx_antennas)
         spacing = self._sampler.spacing(new.clock)
         ahead = (old.start - new.start) / spacing

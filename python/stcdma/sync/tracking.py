@@ -7,19 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, joined
+from .. import qpsk
+from ..arrays import Array, energy, joined
+from ..conditioning import Burst
 from ..frontend import BLOCK_SYMBOLS
-from ..receivers.algorithm import NoSettings
-from ..receivers.ddls import Ddls
-from ..receivers.quality import Quality
-from . import phase
+from ..receivers.ddls.search import trained_solution
+from . import correlation, phase
 from .alignment import Alignment
+from .batch import Batch
 from .clock import ClockLoop, DelayDetector
+from .correlation import Sighting
+from .detectors import TRIAL_BLOCKS, Detected, FilterDetector, Symbols, TapDetector
 from .sampler import Sampler, Timing
 from .window import PathWindow, energy_shares
 
-#: Blocks over which the carrier's frequency is averaged: while its phase moves, and at most.
-_CARRIER_MEMORY = 3, 16
 #: Timing moves slowly, and is measured once in so many blocks.
 _RETIME_EVERY = 2
 #: Weight of the newest measurement in the delay profile.
@@ -30,10 +31,19 @@ _SLIDE_GAIN, _JUMP_GAIN = 0.03, 0.25
 _SLIDE_RATE = 1 / 32
 #: An antenna with less of the energy than this is dead, or is not aligned with the rest.
 FAINT = 0.03
-#: A rise in log scatter that may be a jump in the stream.
-_DISTURBANCE = 0.8
-#: The lock is lost when the wanted user has not been seen for this many blocks.
-_PATIENCE = 8
+#: The lock is lost when the wanted user has not been seen for this many blocks, or for the second
+#: number in a fade: a quarter of a second at 1 Mchip/s.
+_PATIENCE, _PATIENCE_IN_A_FADE = 8, 64
+#: An input under this share of its power in lock is in a fade.
+_FADED = 0.8
+#: A block with less than this share of its pairs free of bursts is not learnt from.
+_LEAST_CLEAN = 0.25
+#: Under this SINR the tap tracker is tried in place of the filter.
+_TRY_TAPS = 10.0
+#: The detector on trial takes over if its SINR is this much higher: taps first, then the filter.
+_TAPS_MARGIN, _FILTER_MARGIN = 1.1, 1.3
+#: Blocks from one trial to the next. The wait doubles while they fail.
+_FIRST_WAIT, _LONGEST_WAIT = 2, 32
 
 
 class TrackerState(Enum):
@@ -50,11 +60,11 @@ class TrackerState(Enum):
 
 
 class Tracked(NamedTuple):
-    """A block's chips (rx_antennas, n), each pair's phase, and the folded symbols now ready."""
+    """A block's chips (rx_antennas, n), each pair's phase, and the symbols now ready."""
 
     chips: Array
     phases: Array
-    symbols: Array
+    symbols: Symbols
 
     def aligned(self) -> Array:
         """Return the chips with the phases taken out."""
@@ -62,57 +72,71 @@ class Tracked(NamedTuple):
 
 
 class Tracker:
-    """One lock: the default receiver, which starts from the search's filter, and the loops."""
+    """One lock: a detector, which starts from what the search found, and the loops."""
 
-    def __init__(self, window: PathWindow, sampler: Sampler, found: Alignment) -> None:
-        self._window, self._sampler, self._model = window, sampler, window.model
-        self.chips = BLOCK_SYMBOLS * self._model.length
-        self._count = self.chips + self._model.paths - 1
+    def __init__(self, window: PathWindow, sampler: Sampler, found: Alignment | Sighting) -> None:
+        self._window, self._sampler, self._model = window, sampler, (model := window.model)
+        self.chips = BLOCK_SYMBOLS * model.length
         #: That of the next block.
         self.timing = found.timing._replace(phase=found.phases[0] / (2 * math.pi))
-        self.detector, self.quality = Ddls(self._model, NoSettings()), Quality()
-        self.detector.prime(found.solution, found.observations)
-        self.quality.update(found.solution.soft.symbols[: 2 * BLOCK_SYMBOLS])
-        self._phase = phase.PhaseDetector(found.halves(self._model))
+        self.detector: FilterDetector | TapDetector = (
+            FilterDetector(model, found)
+            if isinstance(found, Alignment)
+            else TapDetector(model, found.tracker, found.sinr)
+        )
         self._clock = ClockLoop(found.timing.clock * self.chips * _RETIME_EVERY)
-        self._delay = DelayDetector(self._model.paths)
-        self._carrier_memory = _CARRIER_MEMORY[0]
+        self._delay = DelayDetector(model.paths)
         self._profile: Array | None = None
-        self._to_slide = 0.0
+        self._to_slide = self._power = self._patience_used = 0.0
+        self._wait = self._until_trial = _FIRST_WAIT
         self.state, self._in_state = TrackerState.TRACKING, 0
-        #: Whether the last block may have held a jump, and whether an antenna gives nothing.
-        self.disturbed = self.incomplete = False
+        #: Whether an antenna gives nothing.
+        self.incomplete = False
 
     @property
     def sinr(self) -> float:
         """The SINR that the lock gives."""
-        return 10 ** (self.quality.sinr_db / 10)
+        return 10 ** (self.detector.quality.sinr_db / 10)
 
     @property
     def samples_needed(self) -> int:
         """How far into the samples the next block reaches."""
-        return self._sampler.end(self.timing, self._count)
+        return self._sampler.end(self.timing, self.chips + self._model.paths - 1)
 
-    def step(self, samples: Array, gaps: Sequence[tuple[float, float]] = ()) -> Tracked:
+    def step(
+        self, samples: Array, gaps: Sequence[tuple[float, float]] = (), bursts: Sequence[Burst] = ()
+    ) -> Tracked:
         """Receive the next block. `gaps` are the first and last samples of missing stretches."""
+        batch, detector = Batch(self._model, self._sampler, samples, bursts), self.detector
         present = self._present(gaps) if gaps else None
-        if present is not None and not present.any():
+        hits = batch.hits(self.timing, BLOCK_SYMBOLS) if bursts else []
+        hit = sum(len(hit.shares) for hit in hits) / (BLOCK_SYMBOLS // 2)
+        if (present is not None and not present.any()) or hit > 1 - _LEAST_CLEAN:
             return self._skip(len(samples))
-        chips = self._sampler.read(samples, self.timing, self._count)
-        observations = self._model.observe(chips)
-        halves = phase.Halves.of(self._model, self.detector.unit_weights, observations)
-        if present is None or present.all():
-            phases, symbols = self._detect(chips, observations, halves)
-        else:
-            phases, symbols = self._bridge(halves, present)
+        chips, owed = batch.chips(self.timing, BLOCK_SYMBOLS), len(detector.held) + BLOCK_SYMBOLS
+        try:
+            if present is None or present.all():
+                detected = detector.step(chips, hits, self.state is not TrackerState.BRIDGING)
+                self._steer(detected, chips, hit)
+                if not gaps:
+                    self._try_other_detector(batch)
+            else:
+                detected = detector.bridge(chips, present)
+                self._advance(float(detected.phases[-1]))
+                self._enter(TrackerState.BRIDGING)
+        except (np.linalg.LinAlgError, ArithmeticError, ValueError):
+            self.detector.pause()
+            self._advance(0.0)
+            self._enter(TrackerState.LOST)
+            detected = Detected(Symbols.erased(owed), np.zeros(1))
         aligned = chips[:, self._window.margin :][:, : self.chips]
-        return Tracked(aligned, phases, symbols)
+        return Tracked(aligned, detected.phases, detected.symbols)
 
-    def _enter(self, state: TrackerState) -> None:
+    def _enter(self, state: TrackerState, patience_used: float = 0.0) -> None:
         """Every change of state is made here."""
         self._in_state = self._in_state + 1 if state is self.state else 1
-        lost = state is TrackerState.COASTING and self._in_state >= _PATIENCE
-        self.state = TrackerState.LOST if lost else state
+        self._patience_used = self._patience_used + patience_used if patience_used else 0.0
+        self.state = TrackerState.LOST if self._patience_used >= 1 else state
 
     def _present(self, gaps: Sequence[tuple[float, float]]) -> Array:
         """Tell for each pair whether all of its samples arrived."""
@@ -126,50 +150,67 @@ class Tracker:
 
     def _skip(self, antennas: int) -> Tracked:
         """Pass a block that is missing altogether. A slow machine needs this to cost nothing."""
-        self._advance(0.0, 0.0, 0.0)
+        self._advance(0.0)
         self._enter(TrackerState.BRIDGING)
-        symbols = joined([self.detector.pause(), np.zeros(BLOCK_SYMBOLS, np.complex64)])
+        symbols = self.detector.pause().then(Symbols.erased(BLOCK_SYMBOLS))
         return Tracked(np.zeros((antennas, self.chips), np.complex64), np.zeros(1), symbols)
 
-    def _bridge(self, halves: phase.Halves, present: Array) -> tuple[Array, Array]:
-        """Filter what there is of a block without learning from it."""
-        phases, last = np.zeros(len(present)), 0.0
-        for first, end in np.flatnonzero(np.diff(np.r_[False, present, False])).reshape(-1, 2):
-            run = halves.part(slice(2 * first, 2 * end))
-            phases[first:end] = self._phase.follow(run, known=False).phases
-            last = phases[end - 1]
-        symbols = halves.turned(phases).outputs * np.repeat(present, 2)
-        self._advance(last, 0.0, 0.0)
-        self._enter(TrackerState.BRIDGING)
-        return phases, joined([self.detector.pause(), symbols])
-
-    def _detect(
-        self, chips: Array, observations: Array, halves: phase.Halves
-    ) -> tuple[Array, Array]:
-        detector, known = self.detector, self.state is not TrackerState.BRIDGING
-        phases, moving = self._phase.follow(halves, known)
-        self._phase.learn(halves, phases)
-        self._model.observe(chips, phases, observations)
-        owed = len(detector.held.symbols) + len(observations)
-        try:
-            symbols = detector.step(observations)
-        except (np.linalg.LinAlgError, ArithmeticError, ValueError):
-            detector.pause()
-            self._advance(0.0, 0.0, 0.0)
-            self._enter(TrackerState.LOST)
-            return phases, np.zeros(owed, np.complex64)
-        self.quality.update(detector.held.symbols)
-        self.disturbed = detector.surprise > _DISTURBANCE
-        if detector.confident and self.quality.locked:
-            least, most = _CARRIER_MEMORY
-            self._carrier_memory = least if moving else min(self._carrier_memory + 1, most)
-            turn, shift = float(phases[-1]), self._retime() if self._in_state % _RETIME_EVERY else 0
-            self._advance(turn, known * turn / self._carrier_memory, shift)
+    def _steer(self, detected: Detected, chips: Array, hit: float) -> None:
+        """Move on a block. `hit` is the share of it that bursts took."""
+        turn, power = float(detected.phases[-1]), energy(chips) / (1 - hit)
+        if self.detector.sees_user:
+            self._power += (power - self._power) / _PATIENCE
+            shift = self._retime() if self._in_state % _RETIME_EVERY else 0.0
+            self._advance(turn, detected.faster, shift)
             self._enter(TrackerState.TRACKING)
         else:
-            self._advance(phases[-1], 0.0, 0.0)
-            self._enter(TrackerState.COASTING)
-        return phases, symbols
+            # After a jump in the stream the power is what it was, and only a search will help.
+            faded = power < _FADED * self._power
+            self._advance(turn)
+            self._enter(TrackerState.COASTING, 1 / (_PATIENCE_IN_A_FADE if faded else _PATIENCE))
+
+    def _try_other_detector(self, batch: Batch) -> None:
+        """Run the other detector over the latest blocks, if that is due, and keep the better."""
+        detector, now = self.detector, self.timing
+        self._until_trial -= 1
+        if (
+            isinstance(detector, FilterDetector)
+            and detector.sees_user
+            and detector.sinr > _TRY_TAPS
+        ):
+            self._wait = _FIRST_WAIT
+            return
+        chips = TRIAL_BLOCKS * self.chips
+        start = now.start - chips * self._sampler.spacing(now.clock)
+        if self._until_trial > 0 or start < self._sampler.before or self.state is TrackerState.LOST:
+            return
+        timing = now._replace(start=start, phase=now.phase - now.carrier * chips)
+        if isinstance(detector, FilterDetector):
+            self._try_taps(detector, batch, timing)
+        elif len(detector.decisions) == TRIAL_BLOCKS:
+            self._try_filter(detector, batch, timing)
+        self._until_trial, self._wait = self._wait, min(2 * self._wait, _LONGEST_WAIT)
+
+    def _try_taps(self, detector: FilterDetector, batch: Batch, timing: Timing) -> None:
+        found = correlation.follow(batch, timing, TRIAL_BLOCKS, backwards=False)
+        better = found.sinr > _TAPS_MARGIN * detector.sinr or not detector.sees_user
+        if found.confirmed and not found.alias and better:
+            match = complex(np.vdot(found.tracker.held.symbols, detector.held))
+            found.tracker.turn(qpsk.nearest_turn(match))
+            self._hand_over(TapDetector(self._model, found.tracker, found.sinr))
+
+    def _try_filter(self, detector: TapDetector, batch: Batch, timing: Timing) -> None:
+        observations = batch.observe(timing, TRIAL_BLOCKS * BLOCK_SYMBOLS)
+        decisions = joined(list(detector.decisions))
+        solution = trained_solution(self._model, observations, decisions, detector.sinr)
+        found = Alignment(timing, np.zeros(len(decisions) // 2), observations, solution)
+        if found.confirmed and found.sinr > _FILTER_MARGIN * detector.sinr:
+            successor = FilterDetector(self._model, found)
+            successor.receiver.hold(observations[-BLOCK_SYMBOLS:])
+            self._hand_over(successor)
+
+    def _hand_over(self, detector: FilterDetector | TapDetector) -> None:
+        self.detector, self._delay = detector, DelayDetector(self._model.paths)
 
     def _retime(self) -> float:
         """Return how many chips later to sample: for the clock, and to keep the paths centred."""
@@ -190,7 +231,7 @@ class Tracker:
         self._delay.moved(step)
         return correction + step
 
-    def _advance(self, turn: float, faster: float, shift: float) -> None:
+    def _advance(self, turn: float, faster: float = 0.0, shift: float = 0.0) -> None:
         """Move on a block, and by `shift` chips more.
 
         The carrier is turned by `turn` radians, and from now on by `faster` more in each block.

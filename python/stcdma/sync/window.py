@@ -28,9 +28,10 @@ class PathWindow:
         self.margin = min(_MARGIN, (min(narrow.length, MAX_PATHS) - narrow.paths) // 2)
         self.model = SignalModel(codes, narrow.paths + 2 * self.margin, rx_antennas)
         from_middle = (np.arange(narrow.paths) - (narrow.paths - 1) / 2) / (narrow.paths / 2)
-        self._weights = 1 - _END_PENALTY * from_middle**2
+        #: How much the energy at each of the receiver's paths counts.
+        self.weights = 1 - _END_PENALTY * from_middle**2
         #: Each row weighs the wider model's delays for one placing of the window.
-        self._placings = convolution_matrix(self._weights, self.model.paths)
+        self._placings = convolution_matrix(self.weights, self.model.paths)
 
     def best_shift(self, profile: Array, latest: Array, step: float) -> tuple[int, float]:
         """Move a mean delay `profile` a `step` towards the `latest`.
@@ -47,7 +48,7 @@ class PathWindow:
         `profiles` has each antenna's energy at the wider model's delays, and at `extra` more on
         each side. Antennas stay together unless there is reason to part them.
         """
-        held = profiles @ convolution_matrix(self._weights, profiles.shape[1]).T
+        held = profiles @ convolution_matrix(self.weights, profiles.shape[1]).T
         best, here = held.argmax(axis=1), self.narrow.paths - 1 + self.margin + extra
         strongest = best[held.max(axis=1).argmax()]
         noise = _ABOVE_NOISE * np.median(held, axis=1) * bool(extra)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ... import qpsk
 from ..._util.compiler import kernel
-from ...arrays import Array, energy, squared
+from ...arrays import Array, energy, present, squared
 from .fit import FACTORS, Filter, Fit, solve_filter
 
 #: The gain is kept to these shares of the power: SINRs from -3.7 to 60 dB.
@@ -39,11 +39,12 @@ def soften(outputs: Array, sinr: float, rounds: int = 2) -> Soft:
 @kernel("c8[::1], f8, i8")
 def _soften(outputs: Array, sinr: float, rounds: int) -> tuple[Array, Array, float, float]:
     means = parts = outputs.view(np.float32)
-    power = energy(parts) / len(outputs) + 1e-30
+    count = present(outputs)
+    power = energy(parts) / count + 1e-30
     signal = power * min(sinr / (1 + sinr), _MOST_SIGNAL)
     for _ in range(rounds):
         means = _tanh(parts, np.float32(math.sqrt(2 * signal) / (power - signal)))
-        signal = (float(np.dot(means, parts)) / len(outputs)) ** 2 / 2
+        signal = (float(np.dot(means, parts)) / count) ** 2 / 2
         signal = min(max(signal, _LEAST_SIGNAL * power), _MOST_SIGNAL * power)
     gain = math.sqrt(signal)
     symbols, decisions = parts * np.float32(1 / gain), means * np.float32(qpsk.AMPLITUDE)
@@ -69,7 +70,7 @@ def scatter(outputs: Array) -> float:
     parts = outputs.view(np.float32)
     # Not BLAS's asum, whose rounding depends on where the array lies in memory.
     total = float(np.abs(parts).sum())
-    return max(energy(parts) * len(parts) / (total**2 + 1e-30) - 1, 1e-6)
+    return max(energy(parts) * 2 * present(outputs) / (total**2 + 1e-30) - 1, 1e-6)
 
 
 @kernel()

@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import qpsk
 from ..._util.compiler import kernel
-from ...arrays import Array, energy
+from ...arrays import Array, energy, present
 from .decisions import apply, scatter
 
 #: Bounds on the memory, in symbols, beyond the two blocks being decided.
@@ -83,6 +83,7 @@ def _follow(mean: Array, weights: Array, step: float) -> Array:
 def _trend(movement: Array, rows: Array, outputs: Array) -> float:
     """Return how far a step along `movement` would add to the errors, in standard deviations."""
     change, points = apply(movement, rows), qpsk.nearest(outputs)
-    errors = outputs - points * np.float32(np.vdot(points, outputs).real / len(points))
-    spread = energy(change) * energy(errors) / (2 * len(rows))
+    gain = np.float32(np.vdot(points, outputs).real / present(outputs))
+    errors = (outputs - points * gain) * (outputs != 0)
+    spread = energy(change) * energy(errors) / (2 * present(outputs))
     return float(np.vdot(change, errors).real) / math.sqrt(spread + 1e-30)

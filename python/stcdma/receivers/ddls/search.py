@@ -8,7 +8,7 @@ from scipy.linalg import eigh
 from scipy.linalg.blas import ctrsm
 
 from ..._util import linalg
-from ...arrays import Array, energy
+from ...arrays import Array, energy, present
 from ...model import SignalModel
 from .decisions import Soft, apply, refine, soften
 from .fit import FLOOR, Filter, Fit, joint_constraint
@@ -59,14 +59,17 @@ def blind_loading(covariance: Array, count: int) -> float:
     return len(covariance) * float(np.sort(variances)[size // 5])
 
 
-def solve(fit: Fit, rows: Array, starts: Sequence[Array] = (), blind: bool = True) -> Solution:
+def solve(
+    fit: Fit, rows: Array, starts: Sequence[Array] = (), blind: bool = True, robust: bool = True
+) -> Solution:
     """Return the best filter that follows from `starts` or, if `blind`, from the codes alone.
 
     `starts` are outputs on `rows`. A lightly loaded filter uses any energy outside the model to
-    cancel the wanted user. So if it finds nothing, loadings near that user's power are tried.
+    cancel the wanted user. So if it finds nothing, a `robust` search tries loadings near that
+    user's power.
     """
     best = _best(fit, rows, [*(_blind_starts(fit, rows) if blind else []), *starts])
-    if not blind or best.merit > (True, SURE_SINR):
+    if not (blind and robust) or best.merit > (True, SURE_SINR):
         return best
     for loaded in _robust_fits(fit, rows):
         found = _best(loaded, rows, _blind_starts(loaded, rows))
@@ -76,12 +79,24 @@ def solve(fit: Fit, rows: Array, starts: Sequence[Array] = (), blind: bool = Tru
     return best
 
 
-def blind_solution(model: SignalModel, observations: Array) -> Solution:
-    """Solve a batch (symbols, rx_antennas, dimension) from nothing."""
+def blind_solution(model: SignalModel, observations: Array, robust: bool = True) -> Solution:
+    """Solve a batch (symbols, rx_antennas, dimension) from nothing. See `solve` for `robust`."""
+    return solve(*_blind_fit(model, observations), robust=robust)
+
+
+def trained_solution(
+    model: SignalModel, observations: Array, decisions: Array, sinr: float
+) -> Solution:
+    """Solve a batch from another detector's decisions, which it made at this SINR."""
+    fit, rows = _blind_fit(model, observations)
+    return Solution(fit, *refine(fit, rows, np.zeros_like(rows[0]), decisions, sinr, _ROUNDS)[:2])
+
+
+def _blind_fit(model: SignalModel, observations: Array) -> tuple[Fit, Array]:
     rows, fit = observations.reshape(len(observations), -1), Fit(joint_constraint(model))
-    covariance = linalg.gram(rows, fit.factor, model.half)
-    fit.factorise(len(rows), blind_loading(covariance, len(rows)), rows)
-    return solve(fit, rows)
+    covariance, count = linalg.gram(rows, fit.factor, model.half), present(rows[:, 0])
+    fit.factorise(count, blind_loading(covariance, count), rows)
+    return fit, rows
 
 
 def refit(model: SignalModel, earlier: Solution, observations: Array, soft: Soft) -> Solution:
@@ -89,7 +104,7 @@ def refit(model: SignalModel, earlier: Solution, observations: Array, soft: Soft
     rows, fit = observations.reshape(len(observations), -1), Fit(earlier.fit.constraint)
     linalg.gram(rows, fit.factor, model.half)
     noise = 1 / (soft.sinr * float(np.linalg.norm(earlier.unit_weights)) ** 2)
-    fit.factorise(len(rows), _REFIT_LOADING * len(rows) * noise, rows)
+    fit.factorise(present(rows[:, 0]), _REFIT_LOADING * len(rows) * noise, rows)
     return Solution(
         fit, *refine(fit, rows, np.zeros_like(rows[0]), soft.decisions, soft.sinr, _ROUNDS // 2)[:2]
     )

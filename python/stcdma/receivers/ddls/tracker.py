@@ -10,7 +10,7 @@ from ... import qpsk
 from ..._util import linalg
 from ..._util.compiler import kernel
 from ..._util.linalg import MATRIX
-from ...arrays import Array, energy, joined, squared
+from ...arrays import Array, energy, joined, present, squared
 from ...model import SignalModel
 from ..algorithm import Algorithm
 from .decisions import NO_DRIFT, Soft, apply, correlate, guess, refine, soften
@@ -94,6 +94,9 @@ class Ddls(Algorithm):
 
     def step(self, observations: Array) -> Array:
         new = observations.reshape(len(observations), -1)
+        if self.mode is Mode.PRIMED:
+            self.hold(observations)
+            return joined([])
         self._blocks.append(new)
         self._steps += 1
         changed = self._follow_given_channel()
@@ -104,11 +107,6 @@ class Ddls(Algorithm):
             self._enter(Mode.LEARNING)
             return self._finish(self._search(None), len(self._blocks[-2]))
         outputs = apply(self._filter.weights, new)
-        if self.mode is Mode.PRIMED:
-            self._gram(new, self._newest)
-            self.held = soften(outputs, self.held.sinr)
-            self._enter(Mode.LEARNING)
-            return joined([])
         self._memory.judge(new, outputs, self._kept, self._fit.leverage)
         if not self.confident:
             self._memory.shorten()
@@ -135,10 +133,29 @@ class Ddls(Algorithm):
         self.confident = solution.filter.ours
         self._covariance = self._gram(rows, self._covariance) * np.float32(_SEED_WEIGHT)
         self._correlation = correlate(rows, soft.decisions) * np.float32(_SEED_WEIGHT)
-        self._kept, self._steps = _SEED_WEIGHT * len(rows), _LONG_SEARCH
+        self._kept, self._steps = _SEED_WEIGHT * present(rows[:, 0]), _LONG_SEARCH
         self._memory.restart(soft.symbols)
         self._finish(soft, len(rows))
         self._enter(Mode.PRIMED)
+
+    def hold(self, observations: Array) -> None:
+        """Take the first block after `prime` or `pause`. Its symbols come with the next step."""
+        assert self._filter is not None
+        self._blocks.append(new := observations.reshape(len(observations), -1))
+        self._steps += 1
+        self._gram(new, self._newest)
+        self.held = soften(apply(self._filter.weights, new), self.held.sinr)
+        self._enter(Mode.LEARNING)
+
+    def restricted(self, basis: Array) -> tuple[Array, float]:
+        """Return the best unit-gain filter within the span of `basis`, and its SINR."""
+        factor = np.tril(self._fit.factor)
+        whole, within = self.unit_weights.conj() @ factor, basis.conj().T @ factor
+        wanted = within @ whole.conj()
+        solved = np.linalg.solve(within @ within.conj().T, wanted)
+        gain = float(np.vdot(solved, wanted).real) / energy(whole) + 1e-9
+        share = min(gain, 1) * self.held.sinr / (1 + self.held.sinr)
+        return basis @ solved / gain, share / (1 - share)
 
     def pause(self) -> Array:
         """Return the symbols held back, at a gap in the stream. The filter is kept."""
@@ -156,7 +173,11 @@ class Ddls(Algorithm):
         """Return g as the newest block alone gives it: noisier than `channel`, but with no lag."""
         assert self._filter is not None
         held, mean, factors = self.held, self._filter, self._fit.factors[:3]
-        decisions = qpsk.decide(held.symbols) if self.mode is Mode.HOLDING else held.decisions
+        decisions = (
+            qpsk.decide(held.symbols) * (held.symbols != 0)
+            if self.mode is Mode.HOLDING
+            else held.decisions
+        )
         # Mismatch shrinks the part that the covariance has seen, but not the change from it.
         lacking = 1 / max(mean.share, 1e-9) - 1
         return _channel_of(*factors, self._blocks[-1], decisions, mean.channel, lacking)
@@ -187,7 +208,7 @@ class Ddls(Algorithm):
             return False
         # Scatter does not show a step in gain, which would take the output off the unit grid.
         gain = self.held.gain / (1 - self._fit.leverage)
-        expected = len(outputs) * gain**2 * (1 + 1 / self.held.sinr)
+        expected = present(outputs) * gain**2 * (1 + 1 / self.held.sinr)
         return bool(1 / _LEVEL_STEP < energy(outputs) / expected < _LEVEL_STEP)
 
     def _hold(self, outputs: Array) -> Array:
@@ -211,7 +232,7 @@ class Ddls(Algorithm):
         """Make final the decisions on the block before the newest."""
         rows = self._blocks[-2]
         self._correlation += correlate(rows, decisions[: len(rows)])
-        self._kept += len(rows)
+        self._kept += present(decisions[: len(rows)])
 
     def _learn(self, outputs: Array) -> Soft:
         """Fit the past and the last two blocks, and return those blocks' symbols."""
@@ -228,7 +249,7 @@ class Ddls(Algorithm):
         linalg.add(self._covariance, keep, self._newest, self._covariance)
         linalg.add(self._covariance, 1, self._gram(new, self._newest), fit.factor)
         rows = np.concatenate([current, new])
-        fit.factorise(self._kept + len(rows), self._loading, rows)
+        fit.factorise(self._kept + present(rows[:, 0]), self._loading, rows)
 
         first = guess(outputs, self._drift, len(current) * (self.mode is Mode.DEFERRING))
         start = np.concatenate([held.decisions, first.decisions]), held.sinr
@@ -260,7 +281,7 @@ class Ddls(Algorithm):
             self._gram(blocks[-1], self._newest)
         linalg.add(self._gram(rows[:older], covariance), 1, self._newest, fit.factor)
         loading = self._loading if self.confident else blind_loading(fit.factor, len(rows))
-        fit.factorise(len(rows), loading, rows)
+        fit.factorise(present(rows[:, 0]), loading, rows)
         starts = [apply(self._filter.weights, rows)] if self._filter and self.confident else []
         fit, found, soft = solve(fit, rows, starts, tracked is None or self.mode is Mode.SEARCHING)
         recent = soften(soft.symbols[-sum(map(len, blocks[-2:])) :] * soft.gain, soft.sinr)
@@ -270,9 +291,9 @@ class Ddls(Algorithm):
             needed = tracked.sinr * (1 / _MARGIN if young and steady else _MARGIN)
             if self.confident and not (found.ours and recent.sinr > needed):
                 return tracked
-            turn = complex(_quarter_turn(recent.decisions, tracked.decisions))
+            turn = _quarter_turn(recent.decisions, tracked.decisions)
         back = turn.conjugate()
-        self._fit, self._covariance, self._kept = fit, covariance, older
+        self._fit, self._covariance, self._kept = fit, covariance, present(rows[:older, 0])
         self._correlation[:] = (turn * soft.decisions[:older]).conj() @ rows[:older]
         self._filter = found._replace(weights=found.weights * back, channel=found.channel * back)
         self._drift, self.confident = NO_DRIFT, found.ours
@@ -307,7 +328,7 @@ def _channel_of(
 ) -> Array:
     """Return g for the decisions on `rows`, plus a `part` of `mean`."""
     channel = project(factor, white, gamma, correlate(rows, decisions))[2]
-    return channel * np.float32(1 / len(rows)) + mean * np.float32(part)
+    return channel * np.float32(1 / present(decisions)) + mean * np.float32(part)
 
 
 @kernel(f"c8[::1], {MATRIX}, c8[::1]")
@@ -318,8 +339,8 @@ def _departure(weights: Array, constraint: Array, channel: Array) -> float:
     return max(size - along, _LEAST_DEPARTURE * size, 1e-30)
 
 
-def _quarter_turn(decisions: Array, reference: Array) -> Array:
+def _quarter_turn(decisions: Array, reference: Array) -> complex:
     """Return the j^q that brings decisions closest to others, trusting the earlier half most."""
     half = len(decisions) // 2
     match = 4 * np.vdot(decisions[:half], reference[:half]) + np.vdot(decisions, reference)
-    return qpsk.TURNS[round(np.angle(match) / (np.pi / 2)) % 4]
+    return qpsk.nearest_turn(match)

@@ -1,0 +1,234 @@
+"""DC, tones and bursts out of a stream of samples."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from .._util.compiler import kernel, load_kernels
+from ..arrays import Array, as_streams, squared
+from ..frontend import BLOCK_SYMBOLS
+from ..limits import MAX_CODE_LENGTH, MAX_SAMPLES_PER_CHIP, MIN_CODE_LENGTH
+from ..threads import single_threaded_blas
+from .bursts import Blanker, Burst
+from .tones import Exciser
+
+#: Chips in a cell, whose power is measured, and hops of the exciser in a chunk. Both must divide
+#: BLOCK_SYMBOLS.
+_CELL_CHIPS, _HOPS = 15, 15
+#: Chips after which a burst counts as a new level: 6 ms at 1 Mchip/s, more than Wi-Fi's longest.
+_LONGEST_BURST = 6000
+#: While nothing disturbs the level, tones are looked for once in so many chunks.
+_PROBE_EVERY = 8
+#: Chunks over which DC is averaged. A shorter notch would take more of the signal with it.
+_DC_MEMORY = 24
+#: DC is measured afresh when what is left of it has this share of the power.
+_DC_STEP = 0.05
+
+
+class Conditioned(NamedTuple):
+    """Samples (antennas, n), and the bursts that were taken out of them."""
+
+    samples: Array
+    bursts: list[Burst]
+
+
+@dataclass(frozen=True)
+class Interference:
+    """What has been removed.
+
+    bursts: how many, since the start. blanked, nulled: the shares of all samples that they took.
+    tones: each band that is being excised now, in cycles a sample, the strongest first.
+    """
+
+    bursts: int = 0
+    blanked: float = 0.0
+    nulled: float = 0.0
+    tones: tuple[float, ...] = ()
+
+    def __str__(self) -> str:
+        parts = []
+        if self.bursts:
+            shares = f"{self.blanked:.1%} of the samples blanked, {self.nulled:.1%} nulled"
+            parts.append(f"{self.bursts} burst{'s' * (self.bursts > 1)}, {shares}")
+        if self.tones:
+            listed = ", ".join(f"{tone:+.4f}" for tone in self.tones[:3])
+            more = f" and {len(self.tones) - 3} more" * (len(self.tones) > 3)
+            parts.append(f"tone{'s' * (len(self.tones) > 1)} at {listed}{more} cycles a sample")
+        return ", and ".join(parts) or "nothing"
+
+
+class Conditioner:
+    """Remove DC, narrow-band interferers and bursts from a radio's samples.
+
+    A burst is blanked, or nulled if it comes to several antennas from one direction. Samples that
+    are not finite become zeros. A clean signal passes unchanged but for its DC. The output is
+    sample for sample, at the input's scale, and comes up to 128 symbols of `length` chips late.
+
+    >>> noise = np.random.default_rng(0).standard_normal((1, 40000)).view(complex)
+    >>> noise[:, 9000:9600] *= 30
+    >>> [burst[:2] for burst in Conditioner().process(noise).bursts]
+    [(9000, 9600)]
+    """
+
+    def __init__(self, antennas: int = 1, samples_per_chip: int = 2, length: int = 32) -> None:
+        self.antennas = checks.rx_antennas(antennas)
+        self._step = checks.whole("samples_per_chip", samples_per_chip, 2, MAX_SAMPLES_PER_CHIP)
+        length = checks.whole("length", length, MIN_CODE_LENGTH, MAX_CODE_LENGTH)
+        #: Samples that are cleaned at a time.
+        self.chunk = BLOCK_SYMBOLS * length * self._step
+        self._hop, self._cell = self.chunk // _HOPS, _CELL_CHIPS * self._step
+        load_kernels(Conditioner)
+        self.reset()
+
+    def reset(self) -> None:
+        """Start a new stream, and zero the counts."""
+        self._samples = self._bursts = self._blanked = self._nulled = 0
+        self._restart()
+
+    def _restart(self) -> None:
+        # A chunk, with the hop before it and the hop after, which the exciser's frames reach into.
+        self._raw: Array = np.zeros((self.antennas, self.chunk + 2 * self._hop), np.complex64)
+        #: Samples taken and not yet given out.
+        self.waiting = 0
+        self._filled = self._chunks = self._averaged = 0
+        self._dc = np.zeros(self.antennas, complex)
+        self._blanker = Blanker(self._cell, _LONGEST_BURST // _CELL_CHIPS)
+        self._exciser = Exciser(self._hop, self._step)
+        self._in_burst = False
+
+    @property
+    def removed(self) -> Interference:
+        """What has been taken out."""
+        shares = (count / max(self._samples, 1) for count in (self._blanked, self._nulled))
+        return Interference(self._bursts, next(shares), next(shares), self._exciser.frequencies)
+
+    @property
+    def raw(self) -> Array:
+        """Up to a chunk of the latest samples as they came, in no order."""
+        return self._raw[:, self._hop :][:, : min(self._filled, self.chunk)]
+
+    @property
+    def full(self) -> bool:
+        """Whether a whole chunk is ready for `clean`."""
+        return self.waiting == self.chunk + self._hop
+
+    def process(self, samples: ArrayLike) -> Conditioned:
+        """Take samples (antennas, n), for any n, and return those now ready."""
+        samples, pieces = as_streams("samples", samples, self.antennas), []
+        with single_threaded_blas, np.errstate(all="ignore"):
+            while samples.shape[1]:
+                samples = samples[:, self.take(samples) :]
+                if self.full:
+                    pieces.append(self.clean())
+        return self._joined(pieces)
+
+    def flush(self) -> Conditioned:
+        """Return the rest, at the end of the input. Samples after this start a new stream."""
+        pieces = []
+        with single_threaded_blas, np.errstate(all="ignore"):
+            while self.waiting:
+                pieces.append(self.clean())
+        self._restart()
+        return self._joined(pieces)
+
+    def take(self, samples: Array) -> int:
+        """Take samples until it is `full`, and return how many."""
+        if not np.can_cast(samples.dtype, self._raw.dtype):
+            self._raw = self._raw.astype(np.complex128)  # It may not fit in single until levelled.
+        first = self._hop + self.waiting
+        count = min(self._raw.shape[1] - first, samples.shape[1])
+        self._raw[:, first : first + count] = samples[:, :count]
+        self.waiting += count
+        self._filled = max(self._filled, self.waiting)
+        return count
+
+    def clean(self) -> Conditioned:
+        """Return the next chunk, or what there is of it. Call it with NumPy's warnings off."""
+        hop, count = self._hop, min(self.waiting, self.chunk)
+        samples, powers, means = self._without_dc(count)
+        exciser, quiet = self._exciser, self._blanker.is_quiet(powers)
+        if not (quiet or powers.max() < np.inf):
+            samples[~np.isfinite(samples)] = 0
+        if exciser.active or not quiet or self._chunks % _PROBE_EVERY == 0:
+            exciser.probe(samples)
+        if exciser.active:
+            around = np.nan_to_num(
+                self._raw - self._dc[:, None].astype(samples.dtype), True, 0, 0, 0
+            )
+            around[:, hop + self.waiting :] = 0
+            samples -= exciser.interference(around)[:, :count]
+            powers = _measure(samples, np.zeros_like(self._dc), self._cell)[1] + 0 * powers
+        bursts = self._blanker.process(samples, powers)
+        self._count(count, bursts)
+        for first, end, _ in bursts:
+            means[:, first // self._cell : -(-end // self._cell)] = 0
+        self._averaged = min(self._averaged + 1, _DC_MEMORY)
+        change = means.sum(axis=1) / (means.shape[1] * self._averaged)
+        self._dc += change if quiet else np.nan_to_num(change, True, 0, 0, 0)
+        self.waiting -= count
+        self._raw[:, : 2 * hop] = self._raw[:, count : count + 2 * hop].copy()
+        return Conditioned(samples, bursts)
+
+    def _without_dc(self, count: int) -> tuple[Array, Array, Array]:
+        """Return the chunk less DC, its cells' powers, and their means at each antenna."""
+        raw = self._raw[:, self._hop : self._hop + count]
+        samples, powers, means = _measure(raw, self._dc, self._cell)
+        left = means.sum(axis=1) / means.shape[1]
+        stepped = squared(left).sum() * len(powers) > _DC_STEP * powers.sum()
+        if stepped and not self._exciser.active:
+            self._dc, self._averaged = self._dc + left, 0
+            return _measure(raw, self._dc, self._cell)
+        return samples, powers, means
+
+    def _count(self, samples: int, bursts: list[Burst]) -> None:
+        self._samples, self._chunks = self._samples + samples, self._chunks + 1
+        for first, end, kept in bursts:
+            self._bursts += not (first == 0 and self._in_burst)
+            self._nulled += (end - first) * bool(kept.size)
+            self._blanked += (end - first) * (not kept.size)
+        self._in_burst = bool(bursts) and bursts[-1].end == samples
+
+    def _joined(self, pieces: list[Conditioned]) -> Conditioned:
+        bursts = [b.moved(n * self.chunk) for n, piece in enumerate(pieces) for b in piece.bursts]
+        empty = np.zeros((self.antennas, 0), np.complex64)
+        return Conditioned(np.concatenate([empty, *(p.samples for p in pieces)], axis=1), bursts)
+
+
+def _measure(raw: Array, dc: Array, cell: int) -> tuple[Array, Array, Array]:
+    """Return `raw` less `dc`, each cell's mean power over all antennas, and its mean at each."""
+    samples, cells = np.empty(raw.shape, raw.dtype), -(-raw.shape[1] // cell)
+    powers, means = np.zeros(cells), np.empty((len(raw), cells), complex)
+    for antenna, row in enumerate(raw):
+        _measure_row(row, dc[antenna], cell, samples[antenna], powers, means[antenna])
+    return samples, powers, means
+
+
+def _measure_in_numpy(
+    raw: Array, dc: complex, cell: int, out: Array, powers: Array, means: Array
+) -> None:
+    np.subtract(raw, raw.dtype.type(dc), out=out)
+    starts = np.arange(0, len(raw), cell)
+    sizes = np.minimum(len(raw) - starts, cell)
+    powers += np.add.reduceat(np.square(out.view(out.real.dtype), dtype=float), 2 * starts) / sizes
+    means[:] = np.add.reduceat(out, starts) / sizes
+
+
+@kernel(
+    *(f"{kind}[::1], {kind}, i8, {kind}[::1], f8[::1], c16[::1]" for kind in ("c8", "c16")),
+    plain=_measure_in_numpy,
+)
+def _measure_row(
+    raw: Array, dc: complex, cell: int, out: Array, powers: Array, means: Array
+) -> None:
+    for n in range(len(raw)):
+        out[n] = raw[n] - dc
+    for index in range(len(powers)):
+        part, power, total = out[index * cell : (index + 1) * cell], 0.0, 0j
+        for n in range(len(part)):
+            value: Any = np.complex128(part[n])
+            power, total = power + squared(value), total + value
+        powers[index] += power / len(part)
+        means[index] = total / len(part)

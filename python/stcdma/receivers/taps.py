@@ -1,0 +1,226 @@
+"""A detector that tracks only the channel's taps, for fast fading and for weak signals.
+
+The default receiver learns a weight for every chip. That takes a few hundred symbols, and costs
+noise for each weight. Here the observations are first projected on the codes, u = Q^H y, with Q an
+orthonormal basis of C. Then u = b g(t) + e has only the taps to follow, which takes a few symbols.
+The filter is S^-1 g(t), where the covariance S of e changes slowly. It is a RAKE receiver whose
+fingers are whitened, and so it rejects a few other users, and not many.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .. import qpsk
+from .._util.compiler import kernel
+from ..arrays import Array, energy, squared
+from ..model import SignalModel
+from .ddls.decisions import Soft, scatter, soften
+
+#: The memories that may be chosen, in pairs, and the one to start with.
+_MEMORIES, _FIRST_MEMORY = 2 * 1.6 ** np.arange(13), 4
+#: Symbols in which the first taps are looked for.
+_FIRST_SYMBOLS = 32
+#: Weight left to S after a block, at the least, and its loading as a share of its mean diagonal.
+_LEAST_KEPT, _LOADING = 0.5, 0.05
+#: In a fade, symbols are scaled as if the taps had this share of their mean energy.
+_DEEPEST = 0.3
+#: The signature is measured over this many symbols at a time, which no fading changes.
+_GROUP = 12
+
+
+class Followed(NamedTuple):
+    """What a block showed, on symbols that had no part in the taps used for them."""
+
+    #: The outputs of the causal pass. They make a fair test of lock.
+    predicted: Array
+    #: Radians for each symbol by which the carrier turned the taps.
+    rotation: float
+    #: The energy of the signature inside the span of C, and in all.
+    inside: float
+    total: float
+
+
+class TapTracker:
+    """Gives folded soft symbols one block late. Rows of zeros are erasures, and give zeros."""
+
+    def __init__(self, model: SignalModel) -> None:
+        self._model = model
+        basis, self._triangle = np.linalg.qr(model.constraint)
+        self._basis = basis.astype(np.complex64)
+        size = model.rx_antennas * basis.shape[1]
+        #: A carrier turns the first antenna's taps one way, and the conjugated second's the other.
+        self._signs = 1 - 2 * (np.arange(size) // model.paths % model.tx_antennas)
+        self._choice = _FIRST_MEMORY
+        self._covariance: Array | None = None
+        self._weight = 0.0
+        # The taps now; and their mean before the held block, with the pairs that it is worth.
+        self._now = self._past = np.zeros(size, np.complex64)
+        self._past_weight = 0.0
+        self._fingers = np.zeros((0, size), np.complex64)
+        #: The newest block's symbols, which the next step will decide again and give out.
+        self.held = Soft(self._now[:0], self._now[:0], 0.0, 1.0)
+        #: The SINR of each of those, and of each symbol that the last step gave out.
+        self.held_sinrs = self.sinrs = np.zeros(0)
+        self.latest = Followed(self._now[:0], 0.0, 0.0, 0.0)
+
+    @property
+    def memory(self) -> float:
+        """The symbols over which the taps are averaged, on each side."""
+        return 2 * float(_MEMORIES[self._choice])
+
+    @property
+    def channel(self) -> Array:
+        """The latest g, one row a receive antenna."""
+        return np.linalg.solve(self._triangle, self._now.reshape(self._model.rx_antennas, -1).T).T
+
+    def step(self, observations: Array) -> Array:
+        """Take a block (symbols, rx_antennas, dimension), and return the block before."""
+        new = (observations.reshape(-1, len(self._basis)) @ self._basis).reshape(
+            len(observations), -1
+        )
+        if self._covariance is None:
+            self._start(new)
+        whitener, ready = self._whitener(), len(self._fingers)
+        fingers = np.concatenate([self._fingers, new])
+        white = fingers @ whitener
+        step = min(1.5 / _MEMORIES[self._choice], 0.5)
+        predicted, guessed = _decide(white[ready:], self._now @ whitener, step)
+        products = _by_pairs(fingers, np.concatenate([self.held.decisions, guessed]))
+        present = (fingers[::2, 0] != 0).astype(np.float32)
+        taps = self._smooth(products, present, whitener)
+        white_taps = np.repeat(taps @ whitener, 2, axis=0)
+        strengths = squared(white_taps).sum(axis=1) + np.float32(1e-20)
+        outputs = (white_taps.conj() * white).sum(axis=1)
+        outputs /= np.maximum(strengths, _DEEPEST * strengths.mean())
+        soft = soften(outputs, 1 / scatter(outputs))
+        sinrs = soft.sinr * strengths / strengths.mean()
+
+        self._retire(products[: ready // 2], present[: ready // 2])
+        self.held, self._fingers = soft.part(slice(ready, None)), new
+        self.sinrs, self.held_sinrs = sinrs[:ready], sinrs[ready:]
+        taps = taps[ready // 2 :]
+        self._learn_noise(new - self.held.decisions[:, None] * np.repeat(taps, 2, axis=0))
+        self._now = taps[-1]
+        groups = signatures(observations, self.held.decisions)
+        inside = groups @ self._basis
+        rotation = self._rotation(inside.reshape(len(inside), -1))
+        self.latest = Followed(predicted, rotation, steady_energy(inside), steady_energy(groups))
+        return soft.symbols[:ready]
+
+    def pause(self) -> Array:
+        """Return the symbols held back, at a gap in the stream or at its end."""
+        ready, self.sinrs = self.held.symbols, self.held_sinrs
+        self.held, self.held_sinrs = self.held.part(slice(0)), self.held_sinrs[:0]
+        self._fingers, self._past, self._past_weight = self._fingers[:0], self._now, 0.0
+        return ready
+
+    def turn(self, phasor: complex) -> None:
+        """Multiply the output by a quarter turn from the held block on."""
+        factor = np.complex64(phasor)
+        self._now, self._past = self._now * factor.conjugate(), self._past * factor.conjugate()
+        self.held = self.held._replace(
+            symbols=self.held.symbols * factor, decisions=self.held.decisions * factor
+        )
+
+    def _start(self, fingers: Array) -> None:
+        """Take the strongest direction in the first symbols for the taps, and the rest as white."""
+        first = fingers[fingers[:, 0] != 0][:_FIRST_SYMBOLS]
+        values, vectors = np.linalg.eigh(first.T @ first.conj() / max(len(first), 1))
+        outputs = first @ vectors[:, -1].conj()
+        turn = np.exp(0.25j * np.angle(-np.sum(outputs**4)))
+        self._now = (vectors[:, -1] * turn * abs(values[-1]) ** 0.5).astype(np.complex64)
+        noise = max(values[:-1].sum(), 1e-3 * values[-1], 1e-20) / len(values)
+        self._covariance, self._weight = np.eye(len(values)) * noise * len(fingers), len(fingers)
+
+    def _whitener(self) -> Array:
+        """Return W such that a row of fingers times W has white noise of power 1."""
+        assert self._covariance is not None
+        identity = np.eye(len(self._covariance))
+        loading = _LOADING * self._covariance.trace().real / len(identity) + 1e-30
+        factor = np.linalg.cholesky((self._covariance + loading * identity) / self._weight)
+        return solve_triangular(factor, identity, lower=True, check_finite=False).T.astype("F")
+
+    def _smooth(self, products: Array, present: Array, whitener: Array) -> Array:
+        """Return each pair's taps from all the others, with the memory that predicts them best."""
+        best = math.inf, 0, products
+        for choice in range(max(self._choice - 1, 0), min(self._choice + 2, len(_MEMORIES))):
+            weights, from_past = _weights(choice, len(products))
+            from_past = from_past * np.float32(min(self._past_weight, _MEMORIES[choice]))
+            sums = (weights @ products.view(np.float32)).view(np.complex64)
+            taps = sums + from_past[:, None] * self._past
+            taps *= (1 / (weights @ present + from_past + np.float32(1e-20)))[:, None]
+            error = energy(((taps - products) * present[:, None]) @ whitener)
+            best = min(best, (error, choice, taps), key=lambda each: each[0])
+        self._choice = best[1]
+        return best[2]
+
+    def _retire(self, products: Array, present: Array) -> None:
+        memory = _MEMORIES[self._choice]
+        weights = present * np.exp(-np.arange(len(products))[::-1] / memory, dtype=np.float32)
+        kept = min(self._past_weight, memory) * math.exp(-len(products) / memory)
+        if total := kept + float(weights.sum()):
+            self._past = (kept / total * self._past + weights @ products / total).astype("F")
+        self._past_weight = total
+
+    def _learn_noise(self, errors: Array) -> None:
+        assert self._covariance is not None
+        keep = max(math.exp(-len(errors) / (4 * self.memory)), _LEAST_KEPT)
+        self._covariance = keep * self._covariance + errors.T @ errors.conj()
+        self._weight = keep * self._weight + np.count_nonzero(errors[:, 0])
+
+    def _rotation(self, taps: Array) -> float:
+        """Return the carrier's turn for each symbol, from taps that are _GROUP symbols apart."""
+        lag = max(min(int(self.memory / _GROUP), len(taps) // 2), 1)
+        products = (taps[lag:] * taps[:-lag].conj()).sum(axis=0)
+        return math.atan2(products.imag @ self._signs, products.real.sum()) / (lag * _GROUP)
+
+
+def signatures(observations: Array, decisions: Array) -> Array:
+    """Return the sum of y conj(b) over each few symbols, shape (groups, rx_antennas, dimension)."""
+    groups = len(decisions) // _GROUP
+    rows = observations[: groups * _GROUP].reshape(groups, _GROUP, -1)
+    sums = decisions[: groups * _GROUP].conj().reshape(groups, 1, _GROUP) @ rows
+    return sums.reshape(groups, *observations.shape[1:])
+
+
+def steady_energy(groups: Array) -> float:
+    """Return the energy that consecutive groups share. Their independent noise adds none."""
+    return float(np.vdot(groups[:-1], groups[1:]).real)
+
+
+def _by_pairs(fingers: Array, decisions: Array) -> Array:
+    """Return the mean of u conj(b) over each pair: a noisy sample of the taps."""
+    products = fingers * (0.5 * decisions.conj())[:, None]
+    return products[0::2] + products[1::2]
+
+
+@cache
+def _weights(choice: int, pairs: int) -> tuple[Array, Array]:
+    """Return each pair's weights on all the others, and on what came before them."""
+    times, memory = np.arange(pairs), _MEMORIES[choice]
+    weights = np.exp(-np.minimum(abs(times[:, None] - times) / memory, 30)) - np.eye(pairs)
+    return weights.astype(np.float32), np.exp(-np.minimum((times + 1) / memory, 30)).astype("f")
+
+
+@kernel("c8[:, ::1], c8[::1], f8")
+def _decide(fingers: Array, taps: Array, step: float) -> tuple[Array, Array]:
+    """Decide pair by pair on whitened fingers, moving the taps a `step` towards each.
+
+    Return the outputs, at a noise power of 1, and the soft decisions.
+    """
+    outputs, decisions = np.zeros(len(fingers), np.complex64), np.zeros(len(fingers), np.complex64)
+    for first in range(0, len(fingers), 2):
+        pair = fingers[first : first + 2]
+        if pair[0, 0] != 0:
+            matched, size = pair.dot(np.conj(taps)), energy(taps) ** 0.5 + 1e-20
+            for n in range(2):
+                z = complex(matched[n])
+                means = complex(math.tanh(2**0.5 * z.real), math.tanh(2**0.5 * z.imag))
+                outputs[first + n], decisions[first + n] = z / size, means * qpsk.AMPLITUDE
+            sample = np.conj(decisions[first : first + 2]).dot(pair)
+            taps = taps * np.float32(1 - step) + sample * np.float32(step / 2)
+    return outputs, decisions

@@ -1,0 +1,49 @@
+"""What can still be had of the symbols that a burst hit. The detector does not learn from them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array, energy
+from ..model import SignalModel
+from ..receivers.ddls import Ddls
+from .batch import Hit
+
+#: A pair that keeps less of its samples than this is erased.
+_LEAST_LEFT = 0.3
+
+
+def symbols(
+    model: SignalModel, receiver: Ddls, observations: Array, hits: Sequence[Hit]
+) -> list[tuple[slice, Array, Array]]:
+    """Return the place, the soft values and the SINRs of the symbols in each hit."""
+    rows, weights = observations.reshape(len(observations), -1), receiver.unit_weights
+    blanked, touched = np.zeros(len(rows) // 2), np.zeros(len(rows) // 2, int)
+    for hit in hits:
+        blanked[hit.pairs] += hit.shares
+        touched[hit.pairs] += 1
+    # With part of a pair missing, the filter no longer cancels the other users there.
+    uncancelled = energy(weights) * energy(rows) / rows.size
+    found = []
+    for hit in hits:
+        place, left = slice(2 * hit.pairs.start, 2 * hit.pairs.stop), 1 - blanked[hit.pairs]
+        left = np.repeat(left * (left > _LEAST_LEFT), 2)
+        outputs = rows[place] @ weights.conj() * (left > 0) / np.maximum(left, _LEAST_LEFT)
+        sinrs = left / (1 / receiver.held.sinr + (1 - left) * uncancelled)
+        if hit.burst.kept.size:
+            nulling, sinr = receiver.restricted(_directions(model, hit.burst.kept))
+            better = (sinr > sinrs) & np.repeat(touched[hit.pairs] == 1, 2)
+            outputs = np.where(better, rows[place] @ nulling.conj(), outputs)
+            sinrs = np.where(better, sinr, sinrs)
+        found.append((place, outputs, sinrs))
+    return found
+
+
+def _directions(model: SignalModel, kept: Array) -> Array:
+    """Return a basis of the observations that come from the `kept` directions across antennas."""
+    antennas, count = kept.shape
+    basis = np.zeros((antennas, model.tx_antennas, count, model.tx_antennas), np.complex64)
+    # The second half of an observation is conjugated.
+    for half, directions in zip(range(model.tx_antennas), (kept, kept.conj()), strict=False):
+        basis[:, half, :, half] = directions
+    return np.kron(basis.reshape(antennas * model.tx_antennas, -1), np.eye(model.window, dtype="f"))
