@@ -11,6 +11,7 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if stream_bytes else 'part' }
+- {id: packet_version, label: Packet version, dtype: int, default: '1', options: ['1', '2']}
 
 inputs:
 - {id: pdus, domain: message, optional: true}
@@ -22,10 +23,11 @@ outputs:
 asserts:
 - ${ stcdma.valid_codes(codes) }
 - ${ 0 <= stream_bytes <= 4096 }
+- ${ packet_version in (1, 2) }
 
 templates:
   imports: from gnuradio import stcdma
-  make: stcdma.packet_framer(codes=${codes}, fec=${fec}, stream_bytes=${stream_bytes})
+  make: stcdma.packet_framer(codes=${codes}, fec=${fec}, stream_bytes=${stream_bytes}, packet_version=${packet_version})
 
 documentation: |-
   Sends each message as a packet with a sync word, a header, whitening and a CRC-32. Between packets it sends random fill, which keeps the receiver locked.
@@ -37,5 +39,6 @@ documentation: |-
     Codes: the spreader's. They settle the sync word and the whitening.
     Coding: a rate 1/2 convolutional code from gr-fec. The receiver needs no telling.
     Byte input: above 0, adds an input that is sent in packets of up to this many bytes, after 4608 symbols for the receiver to lock. It is read only as fast as it is sent, so a File Source loses nothing.
+    Packet version: 2 is interleaved, and survives bursts, fades and phase slips. Choose it unless the receiver is gr-stcdma 0.1, which reads only 1.
 
 file_format: 1

@@ -29,6 +29,13 @@ parameters:
 - {id: skew, label: Skew (samples), dtype: int, default: '0', hide: part}
 - {id: carrier_step, label: Carrier step (Hz), dtype: real, default: '0', hide: part}
 - {id: step_every, label: Step every (s), dtype: real, default: '0.1', hide: part}
+- {id: burst_rms, label: Burst size (rms), dtype: real, default: '0', hide: part}
+- {id: burst_length, label: Burst length (s), dtype: real, default: '300e-6', hide: part}
+- {id: burst_duty, label: Burst share of time, dtype: real, default: '0.05', hide: part}
+- {id: burst_diffuse, label: Diffuse bursts, dtype: bool, default: 'False', hide: part}
+- {id: tone_rms, label: Tone size (rms), dtype: real, default: '0', hide: part}
+- {id: tone_offset, label: Tone offset (Hz), dtype: real, default: '0', hide: part}
+- {id: tone_drift, label: Tone drift (Hz/s), dtype: real, default: '0', hide: part}
 
 inputs:
 - {label: in, domain: stream, dtype: complex, multiplicity: '${ antennas }'}
@@ -51,6 +58,10 @@ asserts:
 - ${ abs(skew) <= 4096 }
 - ${ abs(carrier_step) <= sample_rate / 2 }
 - ${ step_every * sample_rate >= 1 }
+- ${ min(burst_rms, tone_rms) >= 0 }
+- ${ burst_length > 0 }
+- ${ 0 <= burst_duty <= 1 }
+- ${ abs(tone_offset) <= sample_rate / 2 }
 
 templates:
   imports: from gnuradio import stcdma
@@ -75,7 +86,14 @@ templates:
         dc_blocker=${dc_blocker},
         skew=${skew},
         carrier_step=${carrier_step},
-        step_every=${step_every})
+        step_every=${step_every},
+        burst_rms=${burst_rms},
+        burst_length=${burst_length},
+        burst_duty=${burst_duty},
+        burst_diffuse=${burst_diffuse},
+        tone_rms=${tone_rms},
+        tone_offset=${tone_offset},
+        tone_drift=${tone_drift})
   callbacks:
   - set_carrier_offset(${carrier_offset})
   - set_clock_ppm(${clock_ppm})
@@ -92,6 +110,13 @@ templates:
   - configure(skew=${skew})
   - configure(carrier_step=${carrier_step})
   - configure(step_every=${step_every})
+  - configure(burst_rms=${burst_rms})
+  - configure(burst_length=${burst_length})
+  - configure(burst_duty=${burst_duty})
+  - configure(burst_diffuse=${burst_diffuse})
+  - configure(tone_rms=${tone_rms})
+  - configure(tone_offset=${tone_offset})
+  - configure(tone_drift=${tone_drift})
 
 documentation: |-
   What a pair of radios does to a signal. All antennas share one oscillator and one clock, as on one USRP.
@@ -115,5 +140,8 @@ documentation: |-
     DC blocker: the length of a DC Blocker in its long form, after the converter. 0 has none.
     Skew: how much later each antenna is than the one before.
     Carrier step, Step every: the carrier goes up and down in turn, as a compensated crystal's does.
+    Burst size, length and share of time: noise bursts at random times, like Wi-Fi's. A size of 0 has none.
+    Diffuse bursts: each antenna gets other noise. Otherwise each burst comes from one direction.
+    Tone size, offset and drift: a carrier in the band. A size of 0 has none.
 
 file_format: 1

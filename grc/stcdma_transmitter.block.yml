@@ -15,6 +15,7 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if stream_bytes else 'part' }
+- {id: packet_version, label: Packet version, dtype: int, default: '1', options: ['1', '2']}
 
 inputs:
 - {id: pdus, domain: message, optional: true}
@@ -34,6 +35,7 @@ asserts:
 - ${ 0 <= other_users <= 1024 }
 - ${ 0 <= backoff_db <= 100 }
 - ${ 0 <= stream_bytes <= 4096 }
+- ${ packet_version in (1, 2) }
 
 templates:
   imports: from gnuradio import stcdma
@@ -45,7 +47,8 @@ templates:
         fec=${fec},
         other_users=${other_users},
         backoff_db=${backoff_db},
-        stream_bytes=${stream_bytes})
+        stream_bytes=${stream_bytes},
+        packet_version=${packet_version})
 
 documentation: |-
   A whole transmitter: Packet Framer, Alamouti Spreader and Pulse Shaper.
@@ -60,5 +63,6 @@ documentation: |-
     Other users: adds so many users of equal power, with random codes and symbols.
     Back-off: how far under full scale the highest possible peak lies.
     Byte input: above 0, adds an input that is sent in packets of up to this many bytes, after 4608 symbols for the receiver to lock. It is read only as fast as it is sent, so a File Source loses nothing.
+    Packet version: 2 is interleaved, and survives bursts, fades and phase slips. Choose it unless the receiver is gr-stcdma 0.1, which reads only 1.
 
 file_format: 1

@@ -16,6 +16,7 @@ DAMAGED = LINK.chips.copy()
 DAMAGED[0, 2500], DAMAGED[:, 7800:] = np.nan, 1e4 * DAMAGED[:, 7800:]
 AIR = radio.air(0, users=2, count=2700, length=16, lead=777)
 AIR.samples[:, 45000:] *= 1e3
+AIR.samples[:, 20000:20300] *= 30
 
 
 def receiver(algorithm, pieces):
@@ -51,6 +52,11 @@ def synchroniser(pieces):
     return chips
 
 
+def conditioner(pieces):
+    cleaner = stcdma.Conditioner()
+    return np.concatenate([p.samples for p in (*map(cleaner.process, pieces), cleaner.flush())], 1)
+
+
 def link_receiver(pieces):
     link = stcdma.LinkReceiver(AIR.codes)
     return np.concatenate([part.soft for part in (*map(link.process, pieces), link.flush())])
@@ -59,6 +65,7 @@ def link_receiver(pieces):
 def impairments(pieces):
     faults = {"carrier_offset": 1e3, "carrier_drift": 1e4, "linewidth": 9, "iq_gain_db": 1}
     faults |= {"low_pass": 5e5, "dc_blocker": 8, "skew": 3, "carrier_step": 70, "step_every": 1e-3}
+    faults |= {"burst_rms": 2, "burst_duty": 0.3, "tone_rms": 1, "tone_offset": 1e5}
     radios = stcdma.Impairments(drop_every=3000, drop_length=70, **faults)
     return np.concatenate([radios.process(piece).samples for piece in pieces], axis=1)
 
@@ -89,6 +96,7 @@ STREAMS = {
     "fading channel": (partial(through, channel(1e-4)), LINK.chips),
     "pulse shaper": (partial(through, stcdma.PulseShaper), LINK.chips),
     "impairments": (impairments, LINK.chips),
+    "conditioner": (conditioner, AIR.samples + 99 * np.exp(0.3j * np.arange(AIR.samples.shape[1]))),
     "synchroniser": (synchroniser, AIR.samples),
     "link receiver": (link_receiver, AIR.samples),
     "framer": (framer, LINK.chips),

@@ -1,5 +1,7 @@
 """Files from other transmitters and writers. Collected only when STCDMA_REFERENCE is set."""
 
+import re
+
 import numpy as np
 import pytest
 import radio
@@ -41,15 +43,22 @@ def test_air_captures(command, reference_files, tmp_path, name):
     assert radio.ber(*receive(command, reference_files, name, tmp_path / "soft")) == 0
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["strong-room", "late-echo", "dc-blocker", "skew", "one-tx", "carrier-step", "phase-noise"],
-)
+MENDED = ["strong-room", "late-echo", "dc-blocker", "skew", "one-tx", "carrier-step", "phase-noise"]
+
+
+@pytest.mark.parametrize("name", [*MENDED, "tone", "weak", "moving"])
 def test_field_recordings_give_the_right_bytes(command, reference_files, tmp_path, name):
     stem = reference_files / "field" / name
     result = command("receive", stem, "--codes", f"{stem}.codes.txt", "--output", tmp_path / "got")
     assert result[0] == 0, result
     assert (tmp_path / "got").read_bytes() == stem.with_suffix(".bin").read_bytes()
+
+
+def test_the_wifi_recording_holds_its_lock(command, reference_files):
+    stem = reference_files / "field/wifi"
+    report = command("receive", stem, "--codes", f"{stem}.codes.txt")[1]
+    assert re.search(r"Removed +\d+ bursts, [45]\.\d%.*\nLocks +1\n", report)
+    assert re.search(r"4 detected, [234] good", report)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -117,6 +118,7 @@ class Reception:
         self._count = self._in_lock = 0
         self._sinr_sum = 0.0
         self._any_signal = False
+        self._tones: tuple[float, ...] = ()
         #: The measurements at the first lock or, until then, of the search that came nearest.
         self._diagnosis: Diagnosis | None = None
 
@@ -147,6 +149,9 @@ class Reception:
             rows.append(("Gaps", f"{len(recording.gaps)}, with {lost} samples lost"))
         if diagnosis is None:
             return rows
+        if self._sync:
+            removed = replace(self._sync.conditioner.removed, tones=self._tones)
+            diagnosis = replace(diagnosis, removed=removed)
         told = ("Chip clock", "Latest SINR") if diagnosis.locked else ()
         return rows + [row for row in diagnosis.rows() if row[0] not in told]
 
@@ -190,6 +195,8 @@ class Reception:
 
     def _counted(self, received: Received) -> Received:
         self._count += len(received.soft)
+        if self._sync:
+            self._tones = self._sync.conditioner.removed.tones or self._tones
         if self._link.locked:
             self._in_lock += len(received.soft)
             self._sinr_sum += len(received.soft) * self._link.sinr_db

@@ -11,6 +11,7 @@ from stcdma.arrays import Array
 from stcdma.model import SignalModel
 from stcdma.output import check_distinct
 from stcdma.packets import file_payloads, identify
+from stcdma.packets.format import VERSIONS
 from stcdma.packets.framer import LEAD_IN
 from stcdma.packets.transfer import PREFIX_BYTES, FileId
 
@@ -36,6 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="rate 1/2 convolutional coding",
     )
     parser.add_argument(
+        "--packet-version",
+        type=int,
+        choices=VERSIONS,
+        default=1,
+        help="2 survives bursts and fades; only 1 reaches gr-stcdma 0.1 (default: 1)",
+    )
+    parser.add_argument(
         "--packet-bytes", type=int, default=512, metavar="N", help="of the file (default: 512)"
     )
     parser.add_argument(
@@ -49,7 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
     chip_rate = checks.positive("--chip-rate", arguments.chip_rate, 1e10)
     SignalModel(codes, 1)  # Refuses codes that could not be received.
     shaper = stcdma.PulseShaper(antennas, arguments.samples_per_chip, arguments.rolloff, length)
-    framer = stcdma.Framer(codes, best_coder() if arguments.fec else None)
+    framer = stcdma.Framer(codes, best_coder() if arguments.fec else None, arguments.packet_version)
     spreader = stcdma.Spreader(codes)
     paths = sigmf_paths(arguments.output)
     check_distinct(paths, [arguments.file, arguments.codes])

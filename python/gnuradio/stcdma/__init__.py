@@ -7,6 +7,7 @@ from .alamouti_spreader import alamouti_spreader as alamouti_spreader
 from .ber_meter import ber_meter as ber_meter
 from .ccm_receiver import ccm_receiver as ccm_receiver
 from .channel_estimator import channel_estimator as channel_estimator
+from .conditioner import conditioner as conditioner
 from .convolutional import ConvolutionalCoder as ConvolutionalCoder
 from .lock_lamp import lock_lamp as lock_lamp
 from .multipath_channel import multipath_channel as multipath_channel

@@ -24,9 +24,9 @@ _WARNING_SECONDS, _PASSES = 10, 16
 _PORT = pmt.intern("pdus")
 
 
-def make_framer(codes: Any, fec: bool) -> Framer:
+def make_framer(codes: Any, fec: bool, packet_version: int) -> Framer:
     """Return a framer that uses gr-fec's code, if any."""
-    return Framer(codes, ConvolutionalCoder() if checks.flag("fec", fec) else None)
+    return Framer(codes, ConvolutionalCoder() if checks.flag("fec", fec) else None, packet_version)
 
 
 class packet_framer(StreamBlock):
@@ -37,8 +37,10 @@ class packet_framer(StreamBlock):
     size. It is read only as fast as it can be sent, so nothing of it is lost.
     """
 
-    def __init__(self, codes: Any = None, fec: bool = True, stream_bytes: int = 0) -> None:
-        self._build(make_framer(codes, fec), stream_bytes)
+    def __init__(
+        self, codes: Any = None, fec: bool = True, stream_bytes: int = 0, packet_version: int = 1
+    ) -> None:
+        self._build(make_framer(codes, fec, packet_version), stream_bytes)
         self.set_max_output_buffer(0, _BUFFER)
 
     def _build(self, framer: Framer, stream_bytes: int, ports: int = 1, items: int = 1) -> None:

@@ -79,6 +79,13 @@ class radio_impairments(HierBlock):
         skew: int = 0,
         carrier_step: float = 0.0,
         step_every: float = 0.1,
+        burst_rms: float = 0.0,
+        burst_length: float = 300e-6,
+        burst_duty: float = 0.05,
+        burst_diffuse: bool = False,
+        tone_rms: float = 0.0,
+        tone_offset: float = 0.0,
+        tone_drift: float = 0.0,
     ) -> None:
         impairments = Impairments(
             antennas,
@@ -98,6 +105,13 @@ class radio_impairments(HierBlock):
             skew=skew,
             carrier_step=carrier_step,
             step_every=step_every,
+            burst_rms=burst_rms,
+            burst_length=burst_length,
+            burst_duty=burst_duty,
+            burst_diffuse=burst_diffuse,
+            tone_rms=tone_rms,
+            tone_offset=tone_offset,
+            tone_drift=tone_drift,
         )
         ratio, frequency = _ratio(clock_ppm), checks.real("center_freq", center_freq, 0)
         tag_drops = checks.flag("tag_drops", tag_drops)

@@ -17,7 +17,7 @@ from .messages import RATE_TAG, TIME_TAG, Every, bytes_pdu, named
 from .stream_block import StreamBlock, Tag
 
 SYNC_PORTS = ["lock", "carrier", "clock", "diagnosis"]
-#: Without lock, an unchanged diagnosis is sent again after this many chips.
+#: Without lock, or under interference, an unchanged diagnosis is sent again after this many chips.
 _REMINDER_CHIPS = 5_000_000
 #: Symbols that may wait during a search: half a second at 1 Mchip/s and N = 32, where a search
 #: takes a tenth of that. The limit, in samples, keeps long codes from taking all the memory.
@@ -56,7 +56,7 @@ class SyncBlock(StreamBlock):
         self._sync, self._sample_rate = sync, sample_rate
         self._report, self._reminder = Every(period), Every(_REMINDER_CHIPS * step)
         self._published: bool | None = None
-        self._cause: str | None = None
+        self._news: tuple[Any, ...] = ()
         self._stamps = Timestamps(sample_rate)
         self._stamp_port: int | None = None
 
@@ -115,9 +115,14 @@ class SyncBlock(StreamBlock):
             self.publish("carrier", lambda: named("carrier", sync.carrier_offset))
             self.publish("clock", lambda: named("clock", sync.clock_ppm))
         if sync.searches:
-            cause = "" if sync.locked else sync.diagnosis.cause()
-            if (self._reminder.due(samples) and cause) or cause != self._cause:
-                self._cause = cause
+            removed = sync.conditioner.removed
+            news = (
+                "" if sync.locked else sync.diagnosis.cause(),
+                removed.bursts > 0,
+                any(removed.tones),
+            )
+            if (self._reminder.due(samples) and any(news)) or news != self._news:
+                self._news = news
                 self.publish("diagnosis", lambda: _diagnosis_pdu(sync.diagnosis))
         return due
 

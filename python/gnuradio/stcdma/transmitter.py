@@ -33,7 +33,8 @@ class transmitter(HierBlock):
     """PDUs in on the message port `pdus`; samples for a radio out, one port an antenna.
 
     `other_users` adds that many users of equal power, with random codes and symbols.
-    `stream_bytes` adds a byte input that loses nothing: see `packet_framer`.
+    `stream_bytes` adds a byte input that loses nothing: see `packet_framer`. For `packet_version`
+    see `stcdma.Framer`.
     """
 
     def __init__(
@@ -45,8 +46,9 @@ class transmitter(HierBlock):
         other_users: int = 0,
         backoff_db: float = 1,
         stream_bytes: int = 0,
+        packet_version: int = 1,
     ) -> None:
-        framer = make_framer(codes, fec)
+        framer = make_framer(codes, fec, packet_version)
         link = LinkTransmitter(framer, codes, samples_per_chip, rolloff, other_users, backoff_db)
         self.framer = _Link(link, stream_bytes)
         super().__init__("transmitter", int(stream_bytes > 0), link.antennas, bytes_in=True)

@@ -39,6 +39,7 @@ class Bench:
     neighbour_db: the level of a second transmitter with an oscillator of its own, or None.
     clipped: the share of I and Q values that the converter clips.
     stamp_every: samples between time stamps that mark no gap, or 0.
+    doppler: of Clarke fading, in Hz. burst_db, tone_db: over one user's power, or None.
     The rest are as in `ImpairmentSettings`.
     """
 
@@ -66,6 +67,14 @@ class Bench:
     drop_every: Any = 0
     drop_length: Any = 1000
     packets: int = 6
+    packet_version: Any = 1
+    doppler: Any = 0
+    burst_db: Any = None
+    burst_length: Any = 300e-6
+    burst_duty: Any = 0.05
+    burst_diffuse: Any = False
+    tone_db: Any = None
+    tone_offset: Any = 0
 
     def drawn(self, rng: np.random.Generator) -> "Bench":
         """Return a bench with one value in each field."""
@@ -89,7 +98,7 @@ class BenchRun:
         self.bench = b = bench.drawn(rng)
         codes = rng.choice([-1, 1], (b.users, b.tx_antennas, b.length))
         self.codes, self.payloads = codes[0], [rng.bytes(PAYLOAD_BYTES) for _ in range(b.packets)]
-        framer = Framer(self.codes, ViterbiCoder())
+        framer = Framer(self.codes, ViterbiCoder(), b.packet_version)
         lead_in = framer.generate(_LEAD_IN)
         for payload in self.payloads:
             framer.send(payload)
@@ -97,24 +106,30 @@ class BenchRun:
         sent = qpsk.random_symbols(rng, (b.users, len(lead_in) + len(rest)))
         sent[0] = np.r_[lead_in, rest]
         levels = np.r_[0, b.others_db + b.spread_db * rng.standard_normal(b.users - 1)]
-        samples = self._radiated(sent, codes, levels, b.ppm)
+        samples, self._steady, self._responses = self._radiated(sent, codes, levels, b.ppm)
         if b.neighbour_db is not None:
             theirs = rng.choice([-1, 1], (1, *codes.shape[1:]))
             symbols, level = qpsk.random_symbols(rng, sent[:1].shape), np.array([b.neighbour_db])
-            other = self._radiated(symbols, theirs, level, rng.uniform(-4, 4))
+            other = self._radiated(symbols, theirs, level, rng.uniform(-4, 4))[0]
             samples += np.roll(other, rng.integers(4 * b.length), axis=1)
         noise = rng.standard_normal((b.rx_antennas, 2 * samples.shape[1]), np.float32)
         samples += noise.view(np.complex64) * np.float32(noise_voltage(b.ebn0_db) / np.sqrt(2))
         samples, gaps = self._through_radio(samples[:, rng.integers(4 * b.length) :])
         self.samples = samples * np.float32(10 ** rng.uniform(-4, 3))
+        self._spare = [seed, run, 7]
         #: The index and the time in seconds of each sample that has a time stamp.
         self.stamps = gaps
         if b.stamp_every:
             places = range(0, samples.shape[1], b.stamp_every)
             self.stamps = [(place, place / SAMPLE_RATE) for place in places]
 
-    def _radiated(self, symbols: Array, codes: Array, levels_db: Array, ppm: float) -> Array:
-        """Return one transmitter's samples at the receive antennas, with unit energy a symbol."""
+    def _radiated(
+        self, symbols: Array, codes: Array, levels_db: Array, ppm: float
+    ) -> tuple[Array, Array, Array]:
+        """Return one transmitter's samples at the receive antennas, with unit energy a symbol.
+
+        Also return them without the oscillator's errors, and each link's response to a chip.
+        """
         from scipy.signal import resample  # It would cost every command 0.3 s and 30 MB.
 
         b, rng = self.bench, self._rng
@@ -122,14 +137,14 @@ class BenchRun:
         scaled = codes * 10 ** (levels_db[:, None, None] / 20) / (b.length**0.5 * shaper.gain)
         paths = np.array([*b.paths, *[(b.echo_chips, b.echo_db)] * bool(b.echo_chips)], float)
         delays, antennas = _FIRST_DELAY + 2 * (paths[:, 0] + rng.random()), scaled.shape[1]
-        taps = MultipathChannel(
-            antennas, b.rx_antennas, delays, paths[:, 1], seed=int(rng.integers(1 << 62))
-        ).taps
+        shape, seed = (antennas, b.rx_antennas, delays, paths[:, 1]), int(rng.integers(1 << 62))
+        channel = MultipathChannel(*shape, b.doppler / SAMPLE_RATE, seed=seed)
         # Each antenna gets unit energy through the pulse, so that Eb/N0 is what it says.
-        shaped = np.apply_along_axis(np.convolve, -1, taps, shaper.taps / shaper.gain)
-        taps /= np.linalg.norm(shaped, axis=(1, 2), keepdims=True)
-        channel = MultipathChannel(antennas, b.rx_antennas, taps=taps)
-        heard = channel.process(shaper.process(spread_users(symbols, scaled)))
+        shaped = np.apply_along_axis(np.convolve, -1, channel.taps, shaper.taps / shaper.gain)
+        sizes = np.linalg.norm(shaped, axis=(1, 2), keepdims=True)
+        if not b.doppler:
+            channel = MultipathChannel(antennas, b.rx_antennas, taps=channel.taps / sizes)
+        steady = heard = channel.process(shaper.process(spread_users(symbols, scaled)))
         count, fewer = heard.shape[1], round(heard.shape[1] * ppm * 1e-6)
         heard = np.pad(resample(heard, count - fewer, axis=1), [(0, 0), (0, abs(fewer))])
         oscillator = Impairments(
@@ -139,12 +154,35 @@ class BenchRun:
             linewidth=b.linewidth,
             carrier_step=b.carrier_step,
         )
-        return oscillator.process(heard[:, :count]).samples
+        return oscillator.process(heard[:, :count]).samples, steady, shaped / sizes
+
+    def matched(self) -> Array:
+        """Return the soft symbols of a receiver that knows the timing and a static channel.
+
+        It is a filter matched to the user's signature, so it is the bound only for a user alone.
+        """
+        b, shape = self.bench, (*self._steady.shape, 2)
+        noise = np.random.default_rng(self._spare).standard_normal(shape) @ [1, 1j]
+        samples = self._steady + noise * noise_voltage(b.ebn0_db) / np.sqrt(2)
+        streams = []
+        for responses, code in zip(self._responses.swapaxes(0, 1), self.codes, strict=True):
+            chips = sum(map(np.correlate, samples, responses))[::2]  # type: ignore[index]
+            pairs = chips[: len(chips) // (2 * b.length) * 2 * b.length].reshape(-1, 2, b.length)
+            streams.append(pairs @ code / (b.length**0.5 * b.rx_antennas))
+        if b.tx_antennas == 1:
+            return streams[0].ravel()
+        (a, minus_b), (b_itself, a_mirrored) = (stream.T for stream in streams)
+        return np.c_[a + a_mirrored.conj(), b_itself - minus_b.conj()].ravel()
 
     def _through_radio(self, samples: Array) -> tuple[Array, list[tuple[int, float]]]:
         b = self.bench
         names = "low_pass dc_blocker skew iq_gain_db iq_phase_deg drop_every drop_length"
+        names += " burst_length burst_duty burst_diffuse tone_offset"
         settings = {name: getattr(b, name) for name in names.split()}
+        for name, level_db in (("burst_rms", b.burst_db), ("tone_rms", b.tone_db)):
+            if level_db is not None:
+                settings[name] = 10 ** (level_db / 20) / np.sqrt(2 * b.length)
+                settings["seed"] = int(self._rng.integers(1 << 62))
         if b.clipped:
             samples = samples / np.quantile(abs(samples.real), 1 - b.clipped)
             settings["bits"] = 12

@@ -5,12 +5,13 @@ from itertools import pairwise
 from typing import Any
 
 from ..link import LinkReceiver
+from ..packets import Deframer, ViterbiCoder
 from ..receivers import ALGORITHMS, Algorithm
 from ..sync import Timestamps
-from .bench import CABLE, SAMPLE_RATE, Bench, BenchRun, Between
+from .bench import CABLE, ROOM, SAMPLE_RATE, Bench, BenchRun, Between
 from .plan import Experiment, Panel, Point
 from .rivals import named
-from .systems import System
+from .systems import MMSE, System
 
 _ANY_LEVEL = Bench(ebn0_db=Between(15, 60), users=(1, 4))
 _TO_TEN = tuple(range(1, 11))
@@ -44,18 +45,39 @@ CASES = {
         linewidth=Between(0, 2),
     ),
 }
+_BUSY = Bench(rx_antennas=2, paths=[ROOM], packet_version=2)
+_BURSTS = replace(_BUSY, burst_db=30, burst_diffuse=(False, True))
+_TONE = replace(_BUSY, tone_db=40, tone_offset=Between(-600e3, 600e3))
+_ALONE = replace(_BUSY, users=1, rx_antennas=1)
+#: Unless a case says otherwise: a room, 2 Rx, 4 users, 15 dB, 4 ppm, and version 2 packets.
+BUSY_CASES = {
+    "Bursts at +30 dB, 5%": _BURSTS,
+    "Bursts at +30 dB, 5%, 1 Rx": replace(_BURSTS, rx_antennas=1),
+    "Bursts at +40 dB, 1%": replace(_BURSTS, burst_db=40, burst_length=200e-6, burst_duty=0.01),
+    "A tone at +40 dB": _TONE,
+    "A tone at +40 dB, 1 Rx": replace(_TONE, rx_antennas=1),
+    "1 user, 1 Rx, 4 dB": replace(_ALONE, ebn0_db=4),
+    "1 user, 1 Rx, 2 dB": replace(_ALONE, ebn0_db=2),
+    "Doppler 12 Hz": replace(_BUSY, doppler=12),
+    "Doppler 30 Hz": replace(_BUSY, doppler=30),
+    "1 user, Doppler 100 Hz": replace(_BUSY, users=1, doppler=100),
+}
+_KNOWING = System("Timing and channel known", MMSE)
 
 
 def packets_lost(point: Point, system: System, run: Any, ideal_phase: bool) -> list[float]:
     """The share of the packets that did not arrive intact."""
-    link = LinkReceiver(run.codes, 6, len(run.samples), algorithm=system.algorithm)
-    link.configure(**system.settings)
-    stamps, packets = Timestamps(SAMPLE_RATE), []
-    for (start, seconds), (end, _) in pairwise([*run.stamps, (run.samples.shape[1], 0)]):
-        packets += link.skip(stamps.lost(start, 0, seconds)).packets
-        packets += link.process(run.samples[:, start:end]).packets
-    arrived = {packet.payload for packet in (*packets, *link.flush().packets)}
-    return [len(set(run.payloads) - arrived) / len(run.payloads)]
+    if system == _KNOWING:
+        packets = Deframer(run.codes, ViterbiCoder()).process(run.matched())
+    else:
+        link = LinkReceiver(run.codes, 6, len(run.samples), algorithm=system.algorithm)
+        link.configure(**system.settings)
+        stamps, packets = Timestamps(SAMPLE_RATE), []
+        for (start, seconds), (end, _) in pairwise([*run.stamps, (run.samples.shape[1], 0)]):
+            packets += link.skip(stamps.lost(start, 0, seconds)).packets
+            packets += link.process(run.samples[:, start:end]).packets
+        packets += link.flush().packets
+    return [len(set(run.payloads) - {packet.payload for packet in packets}) / len(run.payloads)]
 
 
 @dataclass(frozen=True)
@@ -70,6 +92,8 @@ class BenchPoint(Point):
 
     def check(self, system: System) -> None:
         kind = system.algorithm
+        if system == _KNOWING:
+            return
         if not (issubclass(kind, Algorithm) if isinstance(kind, type) else kind in ALGORITHMS):
             raise ValueError(
                 "a whole link takes a blind receiver's name or a subclass of stcdma.Algorithm, "
@@ -86,9 +110,19 @@ class BenchPoint(Point):
 
 
 def field() -> Experiment:
-    """Packets lost by the whole chain, under each fault of a bench and under mixes of them."""
+    """Packets lost by the whole chain: on a bench, in a busy band, when moving, and when weak."""
+    groups, default = {"On a bench": CASES, "Busy, weak or moving": BUSY_CASES}, named("ddls")
+    panels = [Panel(title, "", "Share lost") for title in groups]
     points = [
-        BenchPoint("", (name,), case, named("ddls"), packets_lost) for name, case in CASES.items()
+        BenchPoint(title, (name,), case, default, packets_lost)
+        for title, cases in groups.items()
+        for name, case in cases.items()
     ]
-    panels = [Panel("", "", "Share of packets lost")]
-    return Experiment("field", "32-byte coded packets at 1 Mchip/s", panels, points, 100)
+    panels.append(Panel("1 user, 1 Rx", "Eb/N0 of a coded bit (dB)", "Share of packets lost"))
+    points += [
+        BenchPoint(
+            panels[-1].title, (x,), replace(_ALONE, ebn0_db=x), (*default, _KNOWING), packets_lost
+        )
+        for x in (-2, -1, 0, 1, 2, 3)
+    ]
+    return Experiment("field", "32-byte coded packets at 1 Mchip/s", panels, points, 50)

@@ -40,7 +40,9 @@ def _draw(experiment: Experiment, rows: Sequence[Row], phase: str) -> Figure:
     panels = experiment.panels
     down = 2 if len(panels) == 4 else 1
     across = len(panels) // down
-    figure = Figure(figsize=(max(4 * across, 6), 3.3 * down + 0.5), constrained_layout=True)
+    named = any(isinstance(row.x, str) for row in rows)
+    size = max((4.8 if named else 4) * across, 6), (3.9 if named else 3.3) * down + 0.5
+    figure = Figure(figsize=size, constrained_layout=True)
     alike = len({panel.y_label for panel in panels}) == 1
     axes = figure.subplots(down, across, squeeze=False, sharey=alike).ravel()
     spare = cycle(_SPARE_COLOURS)
@@ -58,7 +60,9 @@ def _draw(experiment: Experiment, rows: Sequence[Row], phase: str) -> Figure:
         if isinstance(mine[0].x, str):
             handles |= _cases(axis, panel, mine, styles)
         else:
-            handles |= _curves(axis, panel, mine, styles, _floor(rows))
+            handles |= _curves(
+                axis, panel, mine, styles, _floor([r for r in rows if not isinstance(r.x, str)])
+            )
             _label(axis, panel, mine, first=not alike or axis in axes[::across])
         axis.set_title(_plain(panel.title))
         axis.grid(alpha=0.3)

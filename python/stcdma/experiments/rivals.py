@@ -1,5 +1,7 @@
 """The receivers of the built-in experiments, each with the settings that suit it best."""
 
+from typing import Any
+
 from .systems import System
 
 #: Labels, and colours that stay apart for colour-blind readers.
@@ -40,7 +42,7 @@ def named(names: str, suited_to: str | float = "static") -> tuple[System, ...]:
     """Return systems by name, suited to a "static" scenario, to users "joining", or to an fdT."""
     systems, case = [], _CASES.index(suited_to)
     for name in names.split():
-        tables = {"forgetting": _FORGETTING, "power": _POWER}
+        tables: dict[str, Any] = {"forgetting": _FORGETTING, "power": _POWER}
         settings = {key: table[name][case] for key, table in tables.items() if name in table}
         algorithm = name.removesuffix("-shared")
         shared = {"shared_filter": True} if algorithm != name else {}

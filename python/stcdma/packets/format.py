@@ -97,10 +97,13 @@ class PacketFormat:
             return header
         # The phase may have slipped on the way. Each copy gets the turn that suits those before.
         turned = qpsk.components(qpsk.TURNS[:, None] * symbols) * self._header_signs
-        total = soft[0]
-        for copies in turned.reshape(len(turned), _REPEATS, -1).swapaxes(0, 1)[1:]:
-            total = total + copies[np.argmax(copies @ total)]
-        return _parsed(total)
+        copies = turned.reshape(len(turned), _REPEATS, -1).swapaxes(0, 1)
+        for total in copies[0]:
+            for turns in copies[1:]:
+                total = total + turns[np.argmax(turns @ total)]
+            if header := _parsed(total):
+                return header
+        return None
 
     def decode_body(self, header: Header, symbols: Array, coder: Coder | None) -> bytes | None:
         """Return the payload, or None if it is damaged or needs a coder."""

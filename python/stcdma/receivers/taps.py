@@ -20,8 +20,9 @@ from ..arrays import Array, energy, squared
 from ..model import SignalModel
 from .ddls.decisions import Soft, scatter, soften
 
-#: The memories that may be chosen, in pairs, and the one to start with.
-_MEMORIES, _FIRST_MEMORY = 2 * 1.6 ** np.arange(13), 4
+#: The memories that may be chosen, in pairs, and the one to start with. Longer ones would gain
+#: 0.2 dB at most, and could not hold the constellation's phase, which weak decisions barely show.
+_MEMORIES, _FIRST_MEMORY = 2 * 1.6 ** np.arange(9), 4
 #: Symbols in which the first taps are looked for.
 _FIRST_SYMBOLS = 32
 #: Weight left to S after a block, at the least, and its loading as a share of its mean diagonal.
@@ -104,10 +105,9 @@ class TapTracker:
         self.sinrs, self.held_sinrs = sinrs[:ready], sinrs[ready:]
         taps = taps[ready // 2 :]
         self._learn_noise(new - self.held.decisions[:, None] * np.repeat(taps, 2, axis=0))
-        self._now = taps[-1]
+        rotation, self._now = self._rotation(np.vstack([self._now, taps])), taps[-1]
         groups = signatures(observations, self.held.decisions)
         inside = groups @ self._basis
-        rotation = self._rotation(inside.reshape(len(inside), -1))
         self.latest = Followed(predicted, rotation, steady_energy(inside), steady_energy(groups))
         return soft.symbols[:ready]
 
@@ -173,10 +173,9 @@ class TapTracker:
         self._weight = keep * self._weight + np.count_nonzero(errors[:, 0])
 
     def _rotation(self, taps: Array) -> float:
-        """Return the carrier's turn for each symbol, from taps that are _GROUP symbols apart."""
-        lag = max(min(int(self.memory / _GROUP), len(taps) // 2), 1)
-        products = (taps[lag:] * taps[:-lag].conj()).sum(axis=0)
-        return math.atan2(products.imag @ self._signs, products.real.sum()) / (lag * _GROUP)
+        """Return the carrier's turn for each symbol, from the taps of consecutive pairs."""
+        turns = (taps[1:] * taps[:-1].conj()).imag.sum(axis=0)
+        return float(turns @ self._signs) / (2 * energy(taps[1:]) + 1e-30)
 
 
 def signatures(observations: Array, decisions: Array) -> Array:

@@ -13,7 +13,7 @@ from ..model import SignalModel
 from . import boundary, lines
 from .alignment import REACH, Aligner, Alignment
 from .batch import Batch
-from .correlation import CodeSearch, Sighting
+from .correlation import CodeSearch, Sighting, filter_is_better
 from .sampler import Sampler, Timing
 from .window import PathWindow
 
@@ -85,7 +85,9 @@ class Acquisition:
             for tried in (
                 self._alignments(batch, chips, timing, thorough) if heard or thorough else ()
             ):
-                if tried.confirmed and not (sighting and sighting.sinr > tried.sinr):
+                if tried.confirmed and (
+                    not sighting or filter_is_better(tried.sinr, sighting.sinr)
+                ):
                     return Attempt(tried, heard, tried.sinr)
                 sinr = max(sinr, tried.sinr * tried.solution.filter.ours)
                 if tried.confirmed:

@@ -37,6 +37,8 @@ _COHERENCE = 0.26
 _SHARE = 0.8
 #: Multiples of 1 / (4 N) by which the carrier is tried again, and the most such moves.
 _ALIASES, _ALIAS_MOVES = np.array([0, -1, 1, -2, 2]), 2
+#: The filter is chosen at these shares of the tap tracker's SINR: with an ample SINR, and without.
+_AMPLE_SINR, _FILTER_EASY, _FILTER_HARD = 16.0, 0.6, 1.2
 
 
 class Sighting(NamedTuple):
@@ -58,6 +60,11 @@ class Sighting(NamedTuple):
     def phases(self) -> Array:
         """The tracker takes the carrier's phase into its taps."""
         return np.zeros(1)
+
+
+def filter_is_better(filter_sinr: float, taps_sinr: float) -> bool:
+    """Choose between the detectors. Only the filter will withstand strong users that join."""
+    return filter_sinr > taps_sinr * (_FILTER_EASY if filter_sinr > _AMPLE_SINR else _FILTER_HARD)
 
 
 def follow(batch: Batch, timing: Timing, blocks: int, backwards: bool) -> Sighting:

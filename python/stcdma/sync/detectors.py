@@ -62,6 +62,8 @@ class Detected(NamedTuple):
 class FilterDetector:
     """The default receiver, started from a batch's solution."""
 
+    name = "filter"
+
     def __init__(self, model: SignalModel, found: Alignment) -> None:
         self._model, self.receiver, self.quality = model, Ddls(model, NoSettings()), Quality()
         self.receiver.prime(found.solution, found.observations)
@@ -142,7 +144,7 @@ class FilterDetector:
 class TapDetector:
     """A tap tracker that has settled."""
 
-    disturbed = False
+    name, disturbed = "taps", False
 
     def __init__(self, model: SignalModel, tracker: TapTracker, sinr: float) -> None:
         self._model, self.tracker = model, tracker

@@ -21,7 +21,7 @@ _COMPARED = 1 << 13
 #: A spreading code's own sidelobes reach about 0.3, so a lesser correlation tells nothing.
 _LEAST_CORRELATION = 0.4
 #: Candidates found in noise reach the first SINR, and lock needs the second, in dB.
-_CHANCE_DB, _LOCK_DB = 3.5, 6
+_CHANCE_DB, _LOCK_DB = 3.5, 4
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,11 @@ class Diagnosis:
         if self.clipped > _HARMFUL_CLIPPING:
             return "the input is clipped. Lower the gain, or add attenuation"
         if self.sinr_db is not None and self.sinr_db > _CHANCE_DB:
-            if self.sinr_db < _LOCK_DB + 2:
-                return f"these codes are there, but too weak: lock takes an SINR of {_LOCK_DB} dB"
-            return "these codes are there, but not steadily. Look for bursts, gaps or fast fading"
+            if self.sinr_db < _LOCK_DB + 4:
+                return (
+                    f"these codes are there, but too weak: lock takes an SINR of {_LOCK_DB} to 6 dB"
+                )
+            return "these codes are there, but not steadily. Look for gaps or fast fading"
         if not self.chip_clock:
             gain = "Raise the gain, and check" if max(self.level_dbfs) < _FAINT_DBFS else "Check"
             return (

@@ -29,6 +29,8 @@ _GROUP = 20
 #: The phase is taken to move if those sums vary this many times more than chance makes them.
 #: A steady carrier does that in about one block of a hundred.
 _MOVING = 3.0
+#: Scatter under which a constellation counts as tight.
+_TIGHT = 0.02
 #: When the phase is unknown, these are tried on the first symbols. A half turn changes nothing.
 _TRIALS, _TRIAL_SYMBOLS = np.linspace(-np.pi / 2, np.pi / 2, 25), 32
 #: Of trials that fit about equally, this prefers the one nearest to the prediction.
@@ -129,8 +131,16 @@ def _gradient(z: Any, d: Any, decisions: Any, balance: complex, weight: float) -
 
 @kernel()
 def _levelled(first: Array, second: Array, power: float) -> tuple[Array, Array]:
-    """Scale the halves for unit gain, which their `power` gives whatever the phase."""
-    scale = np.float32((power * present(first) / (energy(first) + energy(second) + 1e-30)) ** 0.5)
+    """Scale the halves for unit gain.
+
+    Their `power` gives it whatever the phase, but only roughly, and an error in gain passes for one
+    in phase. So if z is already a tight constellation, it gives the gain instead.
+    """
+    outputs, count = first + second, present(first)
+    gain = float(np.vdot(qpsk.nearest(outputs), outputs).real) / count
+    if not energy(outputs) < (1 + _TIGHT) * count * gain**2:
+        gain = ((energy(first) + energy(second) + 1e-30) / (power * count)) ** 0.5
+    scale = np.float32(1 / gain)
     return first * scale, second * scale
 
 

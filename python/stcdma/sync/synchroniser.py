@@ -131,6 +131,11 @@ class Synchroniser:
         return self._tracker.state if self._tracker else TrackerState.LOST
 
     @property
+    def detector(self) -> str | None:
+        """Which detector holds the lock: "filter", the default receiver; "taps"; or None."""
+        return self._tracker.detector.name if self._tracker else None
+
+    @property
     def carrier_offset(self) -> float:
         """The latest lock's carrier offset, in cycles a chip."""
         return float(self._timing.carrier)

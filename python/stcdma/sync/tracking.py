@@ -12,6 +12,7 @@ from ..arrays import Array, energy, joined
 from ..conditioning import Burst
 from ..frontend import BLOCK_SYMBOLS
 from ..receivers.ddls.search import trained_solution
+from ..receivers.quality import looks_like_qpsk
 from . import correlation, phase
 from .alignment import Alignment
 from .batch import Batch
@@ -40,8 +41,6 @@ _FADED = 0.8
 _LEAST_CLEAN = 0.25
 #: Under this SINR the tap tracker is tried in place of the filter.
 _TRY_TAPS = 10.0
-#: The detector on trial takes over if its SINR is this much higher: taps first, then the filter.
-_TAPS_MARGIN, _FILTER_MARGIN = 1.1, 1.3
 #: Blocks from one trial to the next. The wait doubles while they fail.
 _FIRST_WAIT, _LONGEST_WAIT = 2, 32
 
@@ -193,7 +192,7 @@ class Tracker:
 
     def _try_taps(self, detector: FilterDetector, batch: Batch, timing: Timing) -> None:
         found = correlation.follow(batch, timing, TRIAL_BLOCKS, backwards=False)
-        better = found.sinr > _TAPS_MARGIN * detector.sinr or not detector.sees_user
+        better = found.sinr > detector.sinr or not detector.sees_user
         if found.confirmed and not found.alias and better:
             match = complex(np.vdot(found.tracker.held.symbols, detector.held))
             found.tracker.turn(qpsk.nearest_turn(match))
@@ -204,7 +203,8 @@ class Tracker:
         decisions = joined(list(detector.decisions))
         solution = trained_solution(self._model, observations, decisions, detector.sinr)
         found = Alignment(timing, np.zeros(len(decisions) // 2), observations, solution)
-        if found.confirmed and found.sinr > _FILTER_MARGIN * detector.sinr:
+        seen = solution.filter.ours and looks_like_qpsk(solution.soft.symbols)
+        if seen and correlation.filter_is_better(found.sinr, detector.sinr):
             successor = FilterDetector(self._model, found)
             successor.receiver.hold(observations[-BLOCK_SYMBOLS:])
             self._hand_over(successor)

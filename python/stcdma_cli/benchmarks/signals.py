@@ -52,11 +52,11 @@ class Signal:
     @property
     def packets(self) -> int:
         """How many are sent before the signal repeats."""
-        framer = stcdma.Framer(self.codes, stcdma.ConvolutionalCoder())
+        framer = stcdma.Framer(self.codes, stcdma.ConvolutionalCoder(), 2)
         return self.symbols // framer.packet_symbols(self.payload_bytes) * self.radio
 
     def _samples(self) -> Array:
-        framer = stcdma.Framer(self.codes, stcdma.ConvolutionalCoder())
+        framer = stcdma.Framer(self.codes, stcdma.ConvolutionalCoder(), 2)
         for _ in range(self.packets):
             framer.send(bytes(self.payload_bytes))
         chips = stcdma.spread(framer.generate(self.symbols) * self.wanted, self.codes)
