@@ -140,8 +140,8 @@ documentation: |-
     DC blocker: the length of a DC Blocker in its long form, after the converter. 0 has none.
     Skew: how much later each antenna is than the one before.
     Carrier step, Step every: the carrier goes up and down in turn, as a compensated crystal's does.
-    Burst size, length and share of time: noise bursts at random times, like Wi-Fi's. A size of 0 has none.
+    Burst size, Burst length, Burst share of time: noise bursts at random times, like Wi-Fi's. A size of 0 has none.
     Diffuse bursts: each antenna gets other noise. Otherwise each burst comes from one direction.
-    Tone size, offset and drift: a carrier in the band. A size of 0 has none.
+    Tone size, Tone offset, Tone drift: a carrier in the band. A size of 0 has none.
 
 file_format: 1

@@ -136,11 +136,13 @@ def test_an_endless_gap_ends_the_stream():
 
 def test_the_states_follow_the_signal():
     link, sync = steady(), stcdma.Synchroniser(steady().codes, 6, 2)
-    noise = np.std(link.samples) * reference.gaussian(np.random.default_rng(0), (2, 200_000))
+    noise = np.std(link.samples) * reference.gaussian(np.random.default_rng(0), (2, 600_000))
     others = bench.scene(9, rx=2, packets=1).samples[:, :120_000]
     others *= np.std(noise) / np.std(others)
     states = []
-    for part in (noise, others, link.samples[:, :250_000], 5000, link.samples[:, 255_000:], noise):
+    signal = link.samples[:, :250_000], 5000, link.samples[:, 255_000:]
+    # The noise at the end passes for a fade, which the lock waits 64 blocks for.
+    for part in (noise[:, :200_000], others, *signal, noise):
         if isinstance(part, int):
             sync.skip(part)
             continue

@@ -64,7 +64,7 @@ def test_the_wifi_recording_holds_its_lock(command, reference_files):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("V16-beacon-NB-IoT-uplink", "these codes were not found"),
+        ("V16-beacon-NB-IoT-uplink", "chip clock not seen"),
         ("sigmf_logo", "real-valued"),
         ("gnuradio-sink", "at least 1000 symbols"),
         ("minimal", "is missing"),

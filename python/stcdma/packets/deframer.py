@@ -19,6 +19,8 @@ _PREFIX = SYNC_SYMBOLS + HEADER_SYMBOLS
 _PADDING = (0, -SYNC_SYMBOLS % PASS), (0, 0)
 #: The two views of a stream put one symbol at most this many places apart.
 _NEARBY = 3
+#: One correlation, worked out twice, may differ by this much.
+_ROUNDING = 1e-6
 #: Soft values are limited to this, so that one wild sample cannot outvote the rest.
 _LARGEST = 2.0
 #: Symbols above this SINR are all trusted alike. A decoder of 8 bits has no room for more.
@@ -86,7 +88,8 @@ class _Parser:
             for index in (abs(matches) > _THRESHOLD).nonzero()[0].tolist():
                 start = self._tried + index
                 nearby = max(start - _NEARBY, 0), start + _NEARBY + 1
-                if all(abs(view._matches(*nearby)).max() <= abs(matches[index]) for view in views):
+                best = max(abs(view._matches(*nearby)).max() for view in views)
+                if abs(matches[index]) > best - _ROUNDING:
                     frames += self._begin(start, complex(matches[index]))
             self._tried += len(matches)
         return frames + self._close(end)

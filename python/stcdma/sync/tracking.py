@@ -210,6 +210,7 @@ class Tracker:
             self._hand_over(successor)
 
     def _hand_over(self, detector: FilterDetector | TapDetector) -> None:
+        detector.disturbed = self.detector.disturbed
         self.detector, self._delay = detector, DelayDetector(self._model.paths)
 
     def _retime(self) -> float:
