@@ -10,7 +10,7 @@ from .channel import PROFILES, Impairments, MultipathChannel, noise_voltage
 from .codes import code_book, codes_differ, read_codes, user_count, valid_codes, write_codes
 from .conditioning import Conditioner
 from .estimator import ChannelEstimator
-from .link import LinkReceiver, LinkTransmitter, receive_locks
+from .link import LinkReceiver, LinkTransmitter, MultiuserReceiver, receive_locks
 from .model import SignalModel
 from .packets import Deframer, Framer
 from .pulse import PulseShaper
@@ -35,6 +35,7 @@ __all__ = [
     "LinkReceiver",
     "LinkTransmitter",
     "MultipathChannel",
+    "MultiuserReceiver",
     "OtherUsers",
     "PulseShaper",
     "Receiver",

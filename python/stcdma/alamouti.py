@@ -23,6 +23,13 @@ def fold(symbols: Array, tx_antennas: int = 2) -> Array:
     return folded
 
 
+def partners(folded: Array) -> Array:
+    """Return what antenna 2 sends while antenna 1 sends `folded`, along the first axis."""
+    sent = folded[np.arange(len(folded)) ^ 1].conj()
+    sent[0::2] *= -1
+    return sent
+
+
 def encode(symbols: Array, tx_antennas: int) -> Array:
     """Return what each antenna sends, (tx_antennas, ..., n), for symbols (..., n)."""
     sent = np.empty((tx_antennas, *symbols.shape), symbols.dtype)

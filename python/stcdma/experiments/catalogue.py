@@ -69,7 +69,7 @@ def _figure_4(name: str, title: str, over: str, values: Sequence[int]) -> Experi
         base = Scenario(tx_antennas=tx, rx_antennas=rx)
         # With one transmit antenna there is only one filter anyway.
         shared = "ccm-shared cmv-shared" if tx == 2 else ""
-        systems = named(f"ddls ccm ccm-batch cmv {shared} subspace rake mmse")
+        systems = named(f"ddls joint ccm ccm-batch cmv {shared} subspace rake mmse single-user")
         points += swept(panels[-1].title, base, over, values, systems)
     return Experiment(name, title, panels, points, 40)
 
@@ -138,7 +138,7 @@ def capacity() -> Experiment:
 
 def doppler() -> Experiment:
     """BER against the rate of fading, each rival with its best settings for that rate."""
-    names = "ddls ccm ccm-shared cmv cmv-shared subspace trained"
+    names = "ddls joint joint-given ccm ccm-shared cmv cmv-shared subspace trained single-user"
     points = [
         Point("", (fdt,), Scenario(symbols=6000, fdt=fdt), named(names, fdt)) for fdt in DOPPLERS
     ]

@@ -15,7 +15,7 @@ from .plan import Experiment, Panel, Row
 from .rivals import STYLES
 
 _COLOURS = dict(STYLES.values())
-_SPARE_COLOURS = ["#332288", "#44aa99", "#aa4499", "#661100", "#117733", "#ddaa33", "#6699cc"]
+_SPARE_COLOURS = ["#aa4499", "#661100", "#117733", "#ddaa33", "#6699cc", "#ee3377", "#33bbee"]
 _MARKERS = "osD^v<>PXh"
 #: Past this many points a curve has no markers.
 _MOST_MARKED = 20
@@ -52,7 +52,7 @@ def _draw(experiment: Experiment, rows: Sequence[Row], phase: str) -> Figure:
         # "X, closed form" takes the colour of "X".
         parent = styles.get(series.removesuffix(", closed form"))
         colour = parent["color"] if parent else _COLOURS.get(series) or next(spare)
-        dashed = bool(parent) or series == STYLES["mmse"][0]
+        dashed = bool(parent) or series in (STYLES["mmse"][0], STYLES["single-user"][0])
         marker = "" if dashed else _MARKERS[len(styles) % len(_MARKERS)]
         styles[series] = {"color": colour, "linestyle": "--" if dashed else "-", "marker": marker}
     for axis, panel in zip(axes, panels, strict=True):

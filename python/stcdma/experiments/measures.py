@@ -10,7 +10,7 @@ from .. import qpsk, score
 from ..arrays import Array
 from .mmse import responses
 from .scenario import Link
-from .systems import System, with_ideal_phase
+from .systems import ALONE, MMSE, System, with_ideal_phase
 
 if TYPE_CHECKING:
     from .plan import Point
@@ -26,7 +26,7 @@ def _errors(system: System, link: Link, ideal_phase: bool) -> Array:
     soft = np.where(np.isfinite(soft), soft, 0)
     if ideal_phase:
         soft = with_ideal_phase(soft, link.sent, tx_antennas)
-    if system.algorithm == "mmse":  # It has no quarter turn to resolve.
+    if system.algorithm in (MMSE, ALONE):  # These have no quarter turn to resolve.
         return qpsk.bit_errors(soft, link.sent)
     return score.bit_errors(soft, link.sent, tx_antennas, link.scenario.score_from)
 
@@ -45,7 +45,7 @@ def ber_by_symbol(point: "Point", system: System, link: Link, ideal_phase: bool)
 def channel_error(point: "Point", system: System, link: Link, ideal_phase: bool) -> list[float]:
     """The squared error of the channel estimate once each x symbols have been received."""
     scenario, errors = link.scenario, []
-    estimator = system.build(link.codes[0], scenario, link.sent)
+    estimator = system.build(link.codes, scenario, link.sent)
     ends = [int(x) * scenario.length + scenario.paths - 1 for x in point.xs]
     for x, chips in zip(point.xs, np.split(link.chips, ends, axis=1), strict=False):
         estimator.process(chips)

@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from .systems import System
+from .systems import GIVEN, System
 
 #: Labels, and colours that stay apart for colour-blind readers.
 STYLES = {
     "ddls": ("DD-LS (default)", "#0072b2"),
+    "joint": ("Joint, codes learnt", "#332288"),
+    "joint-given": ("Joint, codes given", "#44aa99"),
     "ccm": ("CCM-RLS (the paper's)", "#d55e00"),
     "ccm-shared": ("CCM-RLS, shared filter", "#882255"),
     "ccm-batch": ("CCM, batch", "#e69f00"),
@@ -16,6 +18,7 @@ STYLES = {
     "trained": ("Trained RLS", "#56b4e9"),
     "rake": ("RAKE", "#888888"),
     "mmse": ("MMSE bound", "#000000"),
+    "single-user": ("Single-user bound", "#555555"),
 }
 
 DOPPLERS = (1e-5, 3e-5, 1e-4, 2e-4, 5e-4, 1e-3)
@@ -36,6 +39,11 @@ _POWER = {
     "cmv": (2, 2, 2, 2, 1, 1, 1, 1),
     "cmv-shared": (2, 2, 2, 2, 2, 1, 1, 1),
 }
+_VARIANTS: dict[str, Any] = {
+    "": {},
+    "-shared": {"shared_filter": True},
+    "-given": {"others": GIVEN},
+}
 
 
 def named(names: str, suited_to: str | float = "static") -> tuple[System, ...]:
@@ -44,7 +52,7 @@ def named(names: str, suited_to: str | float = "static") -> tuple[System, ...]:
     for name in names.split():
         tables: dict[str, Any] = {"forgetting": _FORGETTING, "power": _POWER}
         settings = {key: table[name][case] for key, table in tables.items() if name in table}
-        algorithm = name.removesuffix("-shared")
-        shared = {"shared_filter": True} if algorithm != name else {}
-        systems.append(System(STYLES[name][0], algorithm, {**settings, **shared}))
+        algorithm = name.removesuffix("-shared").removesuffix("-given")
+        settings |= _VARIANTS[name.removeprefix(algorithm)]
+        systems.append(System(STYLES[name][0], algorithm, settings))
     return tuple(systems)

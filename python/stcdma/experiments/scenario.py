@@ -1,6 +1,6 @@
 """A downlink to simulate, and one random draw of it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -160,6 +160,10 @@ class Link:
             chips = spread_users(sent[group], self.scaled_codes[group])
             self.chips += channel.process(np.pad(chips, [(0, 0), (0, s.paths - 1)]))
             channel.reset()
+
+    def alone(self) -> "Link":
+        """Return the same run with the other users silent."""
+        return Link(replace(self.scenario, users=1, join_users=0), *self.spare[:2])
 
     def taps(self, symbol: float = 0) -> Array:
         """Return the true taps at a symbol, (users or 1, rx, tx, n), the wanted user's first."""

@@ -16,7 +16,7 @@ from ..receivers import ALGORITHMS
 from .plan import AXES, Experiment, sweep
 from .rivals import STYLES
 from .scenario import Scenario
-from .systems import MMSE, System
+from .systems import ALONE, MMSE, System
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -83,7 +83,7 @@ def _table(where: str, table: Any, known: Collection[str]) -> dict[str, Any]:
 def _system(entry: Any) -> System:
     settings = dict(entry) if isinstance(entry, dict) else {"algorithm": entry}
     name = checks.one_of(
-        "a receiver's algorithm", settings.pop("algorithm", None), [*ALGORITHMS, MMSE]
+        "a receiver's algorithm", settings.pop("algorithm", None), [*ALGORITHMS, MMSE, ALONE]
     )
     return System(settings.pop("label", STYLES.get(name, [name])[0]), name, settings)
 

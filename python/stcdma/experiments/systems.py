@@ -16,7 +16,9 @@ from ..receivers.receiver import find_algorithm
 from .mmse import apply_filters, mmse_filters
 from .scenario import Link, Scenario
 
-MMSE, ESTIMATOR = "mmse", "estimator"
+MMSE, ALONE, ESTIMATOR = "mmse", "single-user", "estimator"
+#: As the setting `others`, this stands for the codes of all the users in a run.
+GIVEN = "given"
 #: Under fading, the MMSE filters are solved again this often, in Doppler cycles.
 _MMSE_CYCLES = 0.004
 #: Symbols that share one ideal phase.
@@ -27,9 +29,10 @@ _IDEAL_SPAN = 100
 class System:
     """One curve's receiver.
 
-    `algorithm` is a name in ALGORITHMS, "mmse", "estimator" for the channel estimator alone, a
-    subclass of Algorithm, or a class that is built and called as `stcdma.Receiver` is:
-    `cls(codes, paths, rx_antennas, **settings)`, `process` and `flush`.
+    `algorithm` is a name in ALGORITHMS, "mmse", "single-user" for that with the other users
+    silent, "estimator" for the channel estimator alone, a subclass of Algorithm, or a class that is
+    built and called as `stcdma.Receiver` is: `cls(codes, paths, rx_antennas, **settings)`,
+    `process` and `flush`.
     """
 
     label: str
@@ -40,7 +43,7 @@ class System:
         if not (isinstance(self.label, str) and 0 < len(self.label) <= 80):
             raise ValueError(f"label must be 1 to 80 characters, got {checks.shown(self.label)}")
         if not isinstance(self.algorithm, type):
-            checks.one_of("algorithm", self.algorithm, [*ALGORITHMS, MMSE, ESTIMATOR])
+            checks.one_of("algorithm", self.algorithm, [*ALGORITHMS, MMSE, ALONE, ESTIMATOR])
         elif not (issubclass(self.algorithm, Algorithm) or hasattr(self.algorithm, "flush")):
             raise ValueError(
                 "a receiver class must derive from stcdma.Algorithm, or have process and flush, "
@@ -49,17 +52,26 @@ class System:
 
     def check(self, scenario: Scenario) -> None:
         """Refuse settings that the receiver would."""
-        if self.algorithm != MMSE:
+        if self.algorithm not in (MMSE, ALONE):
             codes = code_book(length=scenario.length, tx_antennas=scenario.tx_antennas)
-            self.build(codes, scenario, np.ones(2))
+            self.build(codes[None], scenario, np.ones(2))
         elif self.settings:
             raise ValueError(
-                f"the mmse receiver has no settings, got {checks.shown(self.settings)}"
+                f"the {self.algorithm} receiver has no settings, got {checks.shown(self.settings)}"
             )
 
+    def settings_for(self, codes: Array) -> dict[str, Any]:
+        """Return the settings for a run whose users have these codes."""
+        others = self.settings.get("others")
+        given = isinstance(others, str) and others == GIVEN
+        return {**self.settings, "others": codes[1:]} if given else self.settings
+
     def build(self, codes: Array, scenario: Scenario, sent: Array) -> Any:
-        """Return the streaming object. Of `sent`, only a trained receiver sees the first few."""
-        shape, kind = (codes, scenario.paths, scenario.rx_antennas), self.algorithm
+        """Return the streaming object for the first of the users that have these codes.
+
+        Of `sent`, only a trained receiver sees the first few.
+        """
+        shape, kind = (codes[0], scenario.paths, scenario.rx_antennas), self.algorithm
         if kind == ESTIMATOR:
             return ChannelEstimator(*shape, **self.settings)
         if isinstance(kind, type) and not issubclass(kind, Algorithm):
@@ -68,14 +80,14 @@ class System:
             {"training": sent[: scenario.training]} if find_algorithm(kind).needs_training else {}
         )
         receiver = Receiver(*shape, kind, **known)
-        receiver.configure(**self.settings)
+        receiver.configure(**self.settings_for(codes))
         return receiver
 
     def receive(self, link: Link) -> Array:
         """Return the soft symbols."""
-        if self.algorithm == MMSE:
-            return _mmse(link)
-        receiver = self.build(link.codes[0], link.scenario, link.sent)
+        if self.algorithm in (MMSE, ALONE):
+            return _mmse(link if self.algorithm == MMSE else link.alone())
+        receiver = self.build(link.codes, link.scenario, link.sent)
         if link.scenario.channel_error_db is not None:
             receiver.use_channel(_wrong_taps(link, link.scenario.channel_error_db))
         soft = np.concatenate([receiver.process(link.chips.copy()), receiver.flush()])

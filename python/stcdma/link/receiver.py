@@ -8,6 +8,7 @@ from .. import checks
 from ..arrays import Array, joined
 from ..packets import Coder, Deframer, Packet, ViterbiCoder
 from ..receivers import ALGORITHMS, DEFAULT_ALGORITHM, Receiver
+from ..receivers.joint import Joint, User, given_codes
 from ..receivers.receiver import find_algorithm
 from ..sync import Diagnosis, Synchronised, Synchroniser, TrackerState
 from .locks import receive_locks
@@ -27,8 +28,8 @@ class LinkReceiver:
     detector, the default receiver, gives them and steers the carrier and clock loops. Another
     `algorithm` runs behind it on the aligned chips, so that all are compared on the same lock.
 
-    `coder` decodes coded packets, and is a `ViterbiCoder` if left out. The other arguments are
-    those of `Synchroniser`.
+    `others` are other users' codes, for "joint". `coder` decodes coded packets, and is a
+    `ViterbiCoder` if left out. The other arguments are those of `Synchroniser`.
 
     >>> import stcdma
     >>> framer, link = stcdma.Framer(), LinkReceiver()
@@ -50,6 +51,7 @@ class LinkReceiver:
         max_carrier_offset: float = 0.01,
         max_clock_ppm: float = 50.0,
         coder: Coder | None = None,
+        others: Any = None,
     ) -> None:
         kind = find_algorithm(algorithm)
         if kind.needs_training:
@@ -63,8 +65,13 @@ class LinkReceiver:
         self._receiver = Receiver(codes, paths, rx_antennas, kind)
         #: The index of each lock's first symbol, for the locks made in the latest call.
         self.lock_positions: list[int] = []
-        self._default = kind is ALGORITHMS[DEFAULT_ALGORITHM]
-        self.synchroniser.gives_chips = not self._default
+        sync = self.synchroniser
+        self._joint = sync.detect_jointly(given_codes(sync.model, None)) if kind is Joint else None
+        #: Whether the synchroniser gives the symbols, with no receiver behind it.
+        self._default = kind in (ALGORITHMS[DEFAULT_ALGORITHM], Joint)
+        sync.gives_chips = not self._default
+        if others is not None:
+            self.configure(others=others)
 
     def reset(self) -> None:
         """Forget everything."""
@@ -74,11 +81,15 @@ class LinkReceiver:
     def configure(self, **settings: Any) -> None:
         """Change the algorithm's settings while streaming."""
         self._receiver.configure(**settings)
+        if self._joint and settings:
+            self._joint.use_codes(given_codes(self.synchroniser.model, settings["others"]))
 
     @property
     def locked(self) -> bool:
         """Whether the latest symbols look like this user's."""
         seen = self.synchroniser.tracker_state in (TrackerState.TRACKING, TrackerState.BRIDGING)
+        if self._joint and self._joint.detector.explained:
+            return self._joint.quality.locked
         return seen and (self._default or self._receiver.locked)
 
     @property
@@ -90,6 +101,11 @@ class LinkReceiver:
     def channel(self) -> Array:
         """The estimated taps, shape (rx_antennas, tx, paths)."""
         return self.synchroniser.channel if self._default else self._receiver.channel
+
+    @property
+    def users(self) -> list[User]:
+        """The users that "joint" is receiving, the wanted one first. Other algorithms list none."""
+        return self._joint.detector.users if self._joint else []
 
     @property
     def diagnosis(self) -> Diagnosis:
@@ -112,8 +128,7 @@ class LinkReceiver:
         return received
 
     def _detected(self, chips: Synchronised) -> Array:
-        first = self.synchroniser.chips_given - chips.chips.shape[1]
-        self.lock_positions = [(first + n) // self.synchroniser.model.length for n in chips.locks]
+        self.lock_positions = self.synchroniser.lock_symbols(chips)
         return self.synchroniser.symbols if self._default else receive_locks(self._receiver, chips)
 
     def _unpacked(self, soft: Array) -> Received:

@@ -42,6 +42,18 @@ class Algorithm(ABC):
         #: Where in the stream its first symbol stands: not 0 if it follows a fault or silence.
         self.start = 0
 
+    @classmethod  # noqa: B027
+    def check(cls, model: SignalModel, settings: Any) -> None:
+        """Raise ValueError for settings that do not suit the model."""
+
+    @property
+    def users(self) -> list[Any]:
+        """The users that it detects, if it detects more than the wanted one."""
+        return []
+
+    def succeed(self, earlier: "Algorithm") -> None:  # noqa: B027
+        """Keep what is still of use from the instance that this one replaces after a fault."""
+
     @abstractmethod
     def step(self, observations: Array) -> Array:
         """Take a block (symbols, rx_antennas, dimension), and return the symbols now ready.

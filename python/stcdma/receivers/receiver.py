@@ -16,6 +16,7 @@ from ..frontend import BLOCK_SYMBOLS, Block, FrontEnd
 from ..model import SignalModel
 from ..threads import single_threaded_blas
 from .algorithm import Algorithm
+from .joint import User
 from .quality import Quality
 from .table import ALGORITHMS, DEFAULT_ALGORITHM
 
@@ -81,6 +82,7 @@ class Receiver:
         self._front_end = FrontEnd(self.model)
         self._decoder = DifferentialDecoder(self.model.tx_antennas)
         self._algorithm: Algorithm | None = None
+        self._abandoned: Algorithm | None = None
         self._quality = Quality()
         self._given: deque[tuple[int, Array]] = deque()
         self._given_now: Array | None = None
@@ -97,7 +99,9 @@ class Receiver:
         takers = [name for name in ALGORITHMS if set(settings) <= set(setting_names(name))]
         if takers and not set(settings) <= set(setting_names(self._kind)):
             owner = f"unlike algorithm={takers[0]!r}, {owner}"
-        self.settings = checks.settings(self.settings, owner, settings)
+        changed = checks.settings(self.settings, owner, settings)
+        self._kind.check(self.model, changed)
+        self.settings = changed
 
     def use_channel(self, taps: ArrayLike, ahead: int = 0) -> None:
         """Use these taps (rx_antennas, tx, paths) instead of the receiver's own estimate.
@@ -131,6 +135,11 @@ class Receiver:
     def locked(self) -> bool:
         """Whether the latest symbols look like this user's QPSK."""
         return self._quality.locked and self._algorithm is not None and self._algorithm.confident
+
+    @property
+    def users(self) -> list[User]:
+        """The users that "joint" is receiving, the wanted one first. Other algorithms list none."""
+        return [] if self._algorithm is None else self._algorithm.users
 
     def process(self, chips: ArrayLike) -> Array:
         """Take aligned chips (rx_antennas, n), for any n, and return the symbols now ready."""
@@ -167,6 +176,9 @@ class Receiver:
         if self._algorithm is None:
             self._algorithm = self._kind(self.model, self.settings)
             self._algorithm.start = self._position - count
+            if self._abandoned is not None:
+                self._algorithm.succeed(self._abandoned)
+                self._abandoned = None
         soft = self._run(block.observations)
         # A weak signal that never gave firm lock is left to converge; a restart would set it back.
         self._had_lock |= self.locked and self.sinr_db > _FIRM_DB
@@ -203,7 +215,7 @@ class Receiver:
         return soft
 
     def _abandon(self) -> None:
-        self._algorithm = None
+        self._algorithm, self._abandoned = None, self._algorithm
         self._quality = Quality()
         self._lost, self._had_lock = 0, False
         self.restarts += 1

@@ -34,7 +34,7 @@ TRIAL_BLOCKS = 4
 
 
 class Symbols(NamedTuple):
-    """Folded soft symbols, and the SINR of each."""
+    """Folded soft symbols, and the SINR of each. For several users, each has a column."""
 
     soft: Array
     sinrs: Array

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..alamouti import fold
-from ..arrays import Array, joined
+from ..arrays import Array
 from ..model import SignalModel
 from .detectors import Symbols
 
@@ -55,11 +55,17 @@ class Outlet:
         """Take note that the next chip is the first of a new lock."""
         self._locks.append(sum(piece.shape[1] for piece in self._chips))
 
-    def deliver(self, antennas: int) -> tuple[Synchronised, Array, Array]:
-        """Return so many antennas' chips since the last call, the symbols unfolded, and SINRs."""
+    def deliver(self, antennas: int, users: int) -> tuple[Synchronised, Array, Array]:
+        """Return so many antennas' chips since the last call, and users' symbols and SINRs.
+
+        The symbols are unfolded, with a row for each user.
+        """
         pieces = [np.zeros((antennas, 0), np.complex64), *(p[:antennas] for p in self._chips)]
         chips = Synchronised(np.concatenate(pieces, axis=1), self._locks)
-        symbols = fold(joined([part.soft for part in self._symbols]), self._model.tx_antennas)
-        sinrs = np.concatenate([np.zeros(0), *(part.sinrs for part in self._symbols)])
+        shape, first = (users, sum(len(part.soft) for part in self._symbols)), 0
+        symbols, sinrs = np.empty(shape, np.complex64), np.empty(shape)
+        for part in self._symbols:
+            span = slice(first, first := first + len(part.soft))
+            symbols[:, span], sinrs[:, span] = part.soft.T, part.sinrs.T
         self._chips, self._symbols, self._locks = [], [], []
-        return chips, symbols, sinrs
+        return chips, fold(symbols, self._model.tx_antennas), sinrs

@@ -1,6 +1,7 @@
 """The synchroniser on a stream: searching, locking, and losing lock."""
 
 import math
+from collections.abc import Sequence
 from enum import Enum, auto
 from typing import Any
 
@@ -20,9 +21,10 @@ from .alignment import Alignment
 from .correlation import Sighting
 from .diagnosis import Diagnosis
 from .intake import Intake
+from .joint_stage import JointStage
 from .outlet import Outlet, Synchronised
 from .sampler import Sampler, Timing
-from .tracking import FAINT, Tracked, Tracker, TrackerState
+from .tracking import FAINT, Tracker, TrackerState
 from .window import PathWindow, weaker_share
 
 # All of these count blocks of BLOCK_SYMBOLS symbols.
@@ -96,6 +98,7 @@ class Synchroniser:
         self._searched = _SEARCHED * self._chunk + margins
         #: Clear this if only `symbols` are wanted. The chips then have a length, and no rows.
         self.gives_chips = True
+        self._joint: JointStage | None = None
         keep_freed_memory()
         load_kernels(Synchroniser)
         self.reset()
@@ -112,6 +115,10 @@ class Synchroniser:
         self.symbols = joined([])
         #: The SINR of each of those, as a ratio. It is 0 for one that is erased.
         self.sinrs = np.zeros(0)
+        #: The same two with a row for each wanted user. See `detect_jointly`.
+        self.all_symbols, self.all_sinrs = self.symbols[None], self.sinrs[None]
+        if self._joint:
+            self._joint.reset()
         self.conditioner.reset()
         self._outlet = Outlet(self.model, self.pulse.samples_per_chip)
         self._intake = Intake(self.conditioner)
@@ -119,6 +126,15 @@ class Synchroniser:
         self._tracker: Tracker | None = None
         self._searched_last: Diagnosis | None = None
         self._enter(SyncState.LISTENING)
+
+    def detect_jointly(self, given: Array, wanted: int = 1) -> JointStage:
+        """Let the joint detector give the symbols of the first `wanted` of the `given` users.
+
+        `given` is as `stcdma.receivers.joint.given_codes` returns it. This starts a new stream.
+        """
+        self._joint = JointStage(self._window.model, given, wanted)
+        self.reset()
+        return self._joint
 
     @property
     def locked(self) -> bool:
@@ -148,15 +164,17 @@ class Synchroniser:
     @property
     def sinr_db(self) -> float:
         """The SINR of the latest few hundred symbols; -10 dB without lock."""
-        return self._tracker.detector.quality.sinr_db if self._tracker else -10.0
+        return (self._joint or self._tracker.detector).quality.sinr_db if self._tracker else -10.0
 
     @property
     def channel(self) -> Array:
         """The taps (rx_antennas, tx, paths) of the aligned chips; zeros without lock."""
         model = self._window.model
         stacked = np.zeros((model.rx_antennas, model.constraint.shape[1]))
-        taps = model.taps(self._tracker.detector.channel if self._tracker else stacked)
-        return taps[..., self._window.margin :][..., : self.model.paths]
+        if self._tracker:
+            stacked = self._tracker.detector.channel
+            stacked = self._joint.detector.channel(stacked) if self._joint else stacked
+        return model.taps(stacked)[..., self._window.margin :][..., : self.model.paths]
 
     @property
     def diagnosis(self) -> Diagnosis:
@@ -176,6 +194,11 @@ class Synchroniser:
         if self._tracker is None:
             return round(self._outlet.owed + held / self.pulse.samples_per_chip)
         return round((held - self._tracker.timing.start) / self.pulse.samples_per_chip)
+
+    def lock_symbols(self, latest: Synchronised) -> list[int]:
+        """Return the index in the stream of the first symbol of each lock in the latest output."""
+        first = self.chips_given - latest.chips.shape[1]
+        return [(first + chip) // self.model.length for chip in latest.locks]
 
     def process(self, samples: ArrayLike) -> Synchronised:
         """Take samples (rx_antennas, n), for any n, and return the chips now ready."""
@@ -216,7 +239,8 @@ class Synchroniser:
     def _enter(self, state: SyncState, tracker: Tracker | None = None) -> None:
         """Every change of state is made here. `tracker` is the lock that goes with it."""
         if self._tracker is not None and self._tracker is not tracker:
-            self._outlet.add_symbols(self._tracker.detector.pause())
+            held, joint = self._tracker.detector.pause(), self._joint
+            self._outlet.add_symbols(joint.last(held) if joint else held)
         if tracker is None:
             #: Blocks until the next attempt or check may be made.
             self._due = 0
@@ -229,9 +253,11 @@ class Synchroniser:
         self._attempts = 0
 
     def _deliver(self) -> Synchronised:
-        synchronised, self.symbols, self.sinrs = self._outlet.deliver(
-            self.model.rx_antennas * self.gives_chips
+        synchronised, self.all_symbols, self.all_sinrs = self._outlet.deliver(
+            self.model.rx_antennas * self.gives_chips,
+            self._joint.detector.wanted if self._joint else 1,
         )
+        self.symbols, self.sinrs = self.all_symbols[0], self.all_sinrs[0]
         self.chips_given += synchronised.chips.shape[1]
         return synchronised
 
@@ -256,17 +282,17 @@ class Synchroniser:
             # The last pair's tail may be cut off, but it is better received than erased.
             gaps = [*self._intake.gaps, (kept + self._sampler.after, kept + self._searched)]
             for done in range(0, left, tracker.chips):
-                self._give(
-                    tracker.step(self._intake.samples, gaps, self._intake.bursts), left - done
-                )
+                self._receive(tracker, gaps, min(left - done, tracker.chips))
             self._intake.drop(self._intake.samples.shape[1])
         self._enter(SyncState.LISTENING)
         self._give_up(self._intake.samples.shape[1])
 
-    def _give(self, block: Tracked, chips: int) -> None:
-        """Give out a block's symbols, and up to so many of its chips."""
-        self._outlet.add_chips((block.aligned() if self.gives_chips else block.chips)[:, :chips])
-        self._outlet.add_symbols(block.symbols)
+    def _receive(self, tracker: Tracker, gaps: Sequence[tuple[float, float]], chips: int) -> None:
+        """Receive a block, and give out its symbols and so many of its chips."""
+        block = tracker.step(self._intake.samples, gaps, self._intake.bursts)
+        aligned = block.aligned(self._window.margin) if self.gives_chips else block.chips
+        self._outlet.add_chips(aligned[:, :chips])
+        self._outlet.add_symbols(self._joint.step(block, tracker) if self._joint else block.symbols)
 
     def _give_up(self, count: int) -> None:
         """Drop the oldest samples, and give out zeros in their place."""
@@ -319,7 +345,7 @@ class Synchroniser:
 
     def _track(self, tracker: Tracker) -> None:
         intake = self._intake
-        self._give(tracker.step(intake.samples, intake.gaps, intake.bursts), tracker.chips)
+        self._receive(tracker, intake.gaps, tracker.chips)
         self._timing = timing = tracker.timing
         self.breaks += tracker.detector.disturbed or tracker.state is TrackerState.LOST
         if tracker.state is TrackerState.LOST:

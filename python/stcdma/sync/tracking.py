@@ -61,13 +61,16 @@ class TrackerState(Enum):
 class Tracked(NamedTuple):
     """A block's chips (rx_antennas, n), each pair's phase, and the symbols now ready."""
 
+    #: From the start of the detector's window of paths, and with that window's tail.
     chips: Array
+    length: int
     phases: Array
     symbols: Symbols
 
-    def aligned(self) -> Array:
-        """Return the chips with the phases taken out."""
-        return np.array([phase.turn_back(row, self.phases) for row in self.chips])
+    def aligned(self, first: int) -> Array:
+        """Return the block's `length` chips from the `first`, with the phases taken out."""
+        rows = self.chips[:, first : first + self.length]
+        return np.array([phase.turn_back(row, self.phases) for row in rows])
 
 
 class Tracker:
@@ -91,6 +94,8 @@ class Tracker:
         self.state, self._in_state = TrackerState.TRACKING, 0
         #: Whether an antenna gives nothing.
         self.incomplete = False
+        #: Set this while a later stage has the user, whom the detector may not see.
+        self.vouched_for = False
 
     @property
     def sinr(self) -> float:
@@ -128,8 +133,7 @@ class Tracker:
             self._advance(0.0)
             self._enter(TrackerState.LOST)
             detected = Detected(Symbols.erased(owed), np.zeros(1))
-        aligned = chips[:, self._window.margin :][:, : self.chips]
-        return Tracked(aligned, detected.phases, detected.symbols)
+        return Tracked(chips, self.chips, detected.phases, detected.symbols)
 
     def _enter(self, state: TrackerState, patience_used: float = 0.0) -> None:
         """Every change of state is made here."""
@@ -152,7 +156,8 @@ class Tracker:
         self._advance(0.0)
         self._enter(TrackerState.BRIDGING)
         symbols = self.detector.pause().then(Symbols.erased(BLOCK_SYMBOLS))
-        return Tracked(np.zeros((antennas, self.chips), np.complex64), np.zeros(1), symbols)
+        chips = np.zeros((antennas, self.chips + self._model.paths - 1), np.complex64)
+        return Tracked(chips, self.chips, np.zeros(1), symbols)
 
     def _steer(self, detected: Detected, chips: Array, hit: float) -> None:
         """Move on a block. `hit` is the share of it that bursts took."""
@@ -166,7 +171,8 @@ class Tracker:
             # After a jump in the stream the power is what it was, and only a search will help.
             faded = power < _FADED * self._power
             self._advance(turn)
-            self._enter(TrackerState.COASTING, 1 / (_PATIENCE_IN_A_FADE if faded else _PATIENCE))
+            patience = _PATIENCE_IN_A_FADE if faded else _PATIENCE
+            self._enter(TrackerState.COASTING, 0 if self.vouched_for else 1 / patience)
 
     def _try_other_detector(self, batch: Batch) -> None:
         """Run the other detector over the latest blocks, if that is due, and keep the better."""

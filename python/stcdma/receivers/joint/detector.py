@@ -1,0 +1,206 @@
+"""Joint detection on a stream, beside a linear receiver that it starts from and falls back on."""
+
+from collections import deque
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import qpsk
+from ...arrays import Array, energy
+from ...model import SignalModel
+from ..ddls.decisions import scatter
+from .cancel import Window
+from .downlink import Downlink
+from .follower import OVERLAP, STEPS, Followed, Follower
+from .noise import Noise, NoiseTracker
+from .roster import Roster, User
+from .start import EXPLAINED, blind_start
+
+#: The most blocks that a search for codes looks at, and how alike their channels must be.
+_SEARCHED, _ALIKE = 12, 0.85
+#: Blocks from one search to the next, at first and at most. After so many have failed, it doubles.
+_FIRST_WAIT, _LONGEST_WAIT, _EAGER_SEARCHES = 2, 256, 6
+#: The joint output is chosen if its scatter is under this share of the linear one's. Having just
+#: been fitted to these symbols, it looks a little better than it is.
+_BETTER = 0.92
+#: Outputs that are correlated by this much carry the same symbols.
+_AGREE = 0.5
+
+
+class JointState(Enum):
+    """Which output was given last, and so where the taps for the next block come from."""
+
+    #: Neither receiver had the user. The taps are looked for with all the known codes.
+    STARTING = auto()
+    #: The linear receiver's output was the better, and the taps come from it.
+    ASSISTED = auto()
+    #: The joint output was the better, and the taps follow from all users' decisions.
+    TRACKING = auto()
+
+
+class _Block(NamedTuple):
+    """A block's joint output, shape (symbols, wanted), until the linear receiver's comes."""
+
+    soft: Array
+    sinrs: Array
+    explained: bool = False
+    #: Whether its taps follow from the last block's, and so have the same quarter turn.
+    continued: bool = False
+
+
+class JointDetector:
+    """Cancels every user whose codes are `given`, shape (users, tx, N), or can be learnt.
+
+    The first `wanted` of the given users have an output. Call `take` with each block of chips, and
+    `give` with the linear receiver's symbols for the first user in that block, then or later.
+    """
+
+    def __init__(self, model: SignalModel, given: Array, wanted: int = 1) -> None:
+        self._model, self.wanted, self.roster = model, wanted, Roster(model, given)
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget all but the codes. The next chips do not follow from the last."""
+        self._chips: deque[Array] = deque(maxlen=_SEARCHED)
+        self._held: deque[_Block] = deque()
+        # The quarter turns that keep each receiver's output in step with what has been given out.
+        self._joint_turn = self._linear_turn = 1 + 0j
+        self._starts = 0
+        self.state = JointState.STARTING
+        self._forget_channel()
+
+    def use_codes(self, given: Array) -> None:
+        """Replace the given codes, and forget those that were learnt."""
+        self.roster = Roster(self._model, given)
+        self._forget_channel()
+
+    @property
+    def users(self) -> list[User]:
+        """The users that are being received, the wanted one first."""
+        return [] if self._downlink is None else self.roster.users(self._downlink.levels)
+
+    def channel(self, linear: Array) -> Array:
+        """Return g, one row a receive antenna, of whichever receiver gave the last symbols."""
+        if self.state is JointState.TRACKING and self._downlink is not None:
+            return self._downlink.taps[0].reshape(len(linear), -1) * self._joint_turn.conjugate()
+        return linear * self._linear_turn.conjugate()
+
+    def take(self, chips: Array, channel: Array | None) -> None:
+        """Detect chips (rx_antennas, n N). `channel` is the linear receiver's g, if it has lock."""
+        shape, lead = (
+            (chips.shape[1] // self._model.length, self.wanted),
+            OVERLAP * self._model.length,
+        )
+        before = self._chips[-1][:, -lead:] if self._chips else np.zeros((len(chips), lead), "F")
+        self._chips.append(chips)
+        block = None
+        if chips.any():
+            try:
+                block = self._detect(np.concatenate([before, chips], axis=1), channel)
+            except (np.linalg.LinAlgError, ArithmeticError):
+                self._forget_channel()
+        self._held.append(block or _Block(np.zeros(shape, np.complex64), np.zeros(shape)))
+
+    def give(self, linear: Array, trusted: bool) -> tuple[Array, Array]:
+        """Return the oldest block's symbols (n, wanted), and the joint detector's SINRs for them.
+
+        `trusted` says whether the linear receiver's symbols are the wanted user's. They take the
+        first column unless the `state` is then TRACKING.
+        """
+        block = self._held.popleft()
+        joint = np.ascontiguousarray(block.soft[:, 0])
+        match = complex(np.vdot(joint, linear))
+        agree = abs(match) ** 2 > _AGREE**2 * energy(joint) * energy(linear) > 0
+        if agree and block.continued and self.state is JointState.TRACKING:
+            self._linear_turn = self._joint_turn * qpsk.nearest_turn(match).conjugate()
+        elif agree:
+            self._joint_turn = self._linear_turn * qpsk.nearest_turn(match)
+        tighter = (agree or block.explained) and scatter(joint) < _BETTER * scatter(linear)
+        soft = block.soft * np.complex64(self._joint_turn)
+        if tighter or (block.explained and not trusted):
+            self.state = JointState.TRACKING
+        else:
+            self.state = JointState.ASSISTED if trusted else JointState.STARTING
+            soft[:, 0] = linear * self._linear_turn
+        return soft, block.sinrs
+
+    def _forget_channel(self) -> None:
+        self._follower, self._noise = Follower(self._model), NoiseTracker(self._model)
+        self._downlink: Downlink | None = None
+        #: The g that each of the latest blocks had.
+        self._taps: deque[Array] = deque(maxlen=_SEARCHED)
+        self._wait = self._until_search = _FIRST_WAIT
+        self._failed_searches = 0
+        self.roster.sinrs[:] = 0
+        #: Whether the decisions account for the latest chips, which shows that they are right.
+        self.explained = False
+
+    def _detect(self, chips: Array, channel: Array | None) -> _Block | None:
+        """Detect a block that comes with the OVERLAP before it."""
+        continued = self._downlink is not None and (
+            self.state is JointState.TRACKING or (self.explained and channel is None)
+        )
+        downlink = self._downlink if continued else self._start(chips, channel)
+        if downlink is None:
+            return None
+        noise = self._noise.estimate or Noise.guessed(energy(chips) / chips.size)
+        followed = self._follower.follow(chips, downlink, noise)
+        if not energy(followed.soft) < np.inf:
+            raise ArithmeticError("the joint detector has diverged")
+        explained = self.explained = followed.unexplained < EXPLAINED
+        soft, sinrs = followed.soft[:, : self.wanted], followed.sinrs[OVERLAP:, : self.wanted]
+        if continued and self._held:
+            self._held[-1].soft[-OVERLAP // 2 :] = soft[OVERLAP // 2 : OVERLAP]
+        if explained or channel is not None:
+            fitted = continued or channel is None
+            self._taps.append((followed.last.downlink if fitted else downlink).taps[0])
+            self._learn(followed, fitted)
+        else:
+            self._forget_channel()
+        return _Block(soft[OVERLAP:].copy(), sinrs, explained, continued)
+
+    def _start(self, chips: Array, channel: Array | None) -> Downlink | None:
+        """Return a downlink from the linear receiver's channel, or else from the codes."""
+        codes = self.roster.codes
+        if channel is not None:
+            fresh = Downlink.steady(codes, channel)
+            return Downlink(codes, (self._downlink or fresh).levels, fresh.taps)
+        self._forget_channel()
+        # Long windows suit a heavy load, and short ones fast fading.
+        self._starts += 1
+        self._follower.restart(STEPS[0] if self._starts % 2 else STEPS[-1])
+        first = chips[:, : (self._follower.step + OVERLAP) * self._model.length]
+        found = blind_start(self._model, Window(self._model, first), codes)
+        return found and found.later(OVERLAP - first.shape[1] / self._model.length / 2)
+
+    def _learn(self, followed: Followed, fitted: bool) -> None:
+        """Bring the codes and the noise up to date. `fitted` says where the taps came from."""
+        mended = self.roster.update(followed.last, followed.sinrs[OVERLAP:].mean(axis=0))
+        self._downlink = self._follower.ahead(mended, len(followed.last.soft))
+        noise = self._noise.add(followed.residual, self._follower.steady_for)
+        if self._noise.rose:
+            self._wait, self._failed_searches = _FIRST_WAIT, 0
+        self._until_search = min(self._until_search, self._wait) - 1
+        if self._until_search <= 0 and noise.directions is not None:
+            self._search(self._downlink, noise, fitted)
+
+    def _search(self, now: Downlink, noise: Noise, fitted: bool) -> None:
+        """Look for more users, in as many of the latest blocks as have had the same channel."""
+        taps = np.array(self._taps).reshape(len(self._taps), -1)
+        alike = int(np.cumprod(abs(taps[::-1] @ taps[-1].conj()) > _ALIKE).sum())
+        count = min(max(alike, 2), len(taps))
+        window = Window(self._model, np.concatenate(list(self._chips)[-count:], axis=1))
+        # The linear receiver's latest channel is a mean over the past already.
+        middle = self._taps[-((count + 1) // 2) if fitted else -1]
+        start = Downlink(now.codes, now.levels, np.array([middle, 0 * middle]))
+        if found := self.roster.search(window, start, noise):
+            self._wait, self._until_search = _FIRST_WAIT, 1
+            self._downlink = found.downlink.later(window.symbols / 2)
+            self._noise = NoiseTracker(self._model)
+            self._noise.add(found.residual, np.inf)
+            return
+        self._failed_searches += 1
+        if self._failed_searches >= _EAGER_SEARCHES:
+            self._wait = min(2 * self._wait, _LONGEST_WAIT)
+        self._until_search = self._wait
