@@ -89,7 +89,7 @@ class LinkReceiver:
         """Whether the latest symbols look like this user's."""
         seen = self.synchroniser.tracker_state in (TrackerState.TRACKING, TrackerState.BRIDGING)
         if self._joint and self._joint.detector.explained:
-            return self._joint.quality.locked
+            return seen or self._joint.quality.locked
         return seen and (self._default or self._receiver.locked)
 
     @property

@@ -12,6 +12,8 @@ from ..arrays import Array, energy, present
 _MEMORY = 0.6
 #: Coherence at which lock is gained and lost: an SINR of about 5.5 dB and 3 dB.
 _LOCK, _UNLOCK = 0.45, 0.29
+#: The same for a receiver that the joint detector will improve on: about 3.5 dB and 1.5 dB.
+LENIENT = 0.31, 0.2
 #: Coherence under which the BER is past 0.2.
 _FORMLESS = 0.1
 #: Fewer symbols than this cannot tell QPSK from noise.
@@ -84,8 +86,8 @@ def coherence(soft: Array) -> float:
     return _moments(soft)[1]
 
 
-def looks_like_qpsk(soft: Array) -> bool:
-    """Tell whether these soft symbols alone would give lock."""
-    quality = Quality()
+def looks_like_qpsk(soft: Array, lock: float = _LOCK) -> bool:
+    """Tell whether these soft symbols alone would give lock, at that coherence."""
+    quality = Quality(lock)
     quality.update(soft)
     return quality.locked

@@ -55,6 +55,8 @@ class Acquisition:
         paths = min(window.narrow.paths + boundary.STEP - 1, window.model.paths)
         self._scan_model = SignalModel(np.sign(window.model.codes), paths)
         self._code_search = CodeSearch(window, highest_carrier)
+        #: Set this to settle for an alignment that is only `likely`.
+        self.lenient = False
 
     def attempt(
         self, samples: Array, bursts: Sequence[Burst] = (), thorough: bool = True
@@ -75,7 +77,7 @@ class Acquisition:
         if heard:
             timing = Timing(timing.start - late * sampler.samples_per_chip, clock.frequency)
         chips, batch = sampler.read(samples, timing, count), Batch(model, sampler, samples, bursts)
-        sighting = None
+        sighting = likely = None
         try:
             blocks = (count - 3 * model.length - 2 * model.paths) // (BLOCK_SYMBOLS * model.length)
             sighting = self._code_search.attempt(batch, chips, timing, blocks)
@@ -92,9 +94,11 @@ class Acquisition:
                 sinr = max(sinr, tried.sinr * tried.solution.filter.ours)
                 if tried.confirmed:
                     break
+                if self.lenient and likely is None and tried.likely:
+                    likely = tried
         except np.linalg.LinAlgError:
             pass
-        return Attempt(sighting, heard, sinr)
+        return Attempt(sighting or likely, heard, sinr)
 
     def _carriers(self, chips: Array, thorough: bool) -> Iterator[float]:
         """Yield carrier offsets modulo 1 / (4 N), the cheaper route first."""

@@ -17,7 +17,7 @@ from ..limits import MAX_SKEW
 from ..model import SignalModel
 from ..receivers.ddls.decisions import Soft, correlate, soften
 from ..receivers.ddls.search import Solution, blind_solution, refit
-from ..receivers.quality import looks_like_qpsk
+from ..receivers.quality import LENIENT, looks_like_qpsk
 from . import boundary, lines, phase
 from .batch import Batch
 from .sampler import Timing
@@ -64,9 +64,18 @@ class Alignment(NamedTuple):
     @property
     def confirmed(self) -> bool:
         """Whether it gives the wanted user's constellation."""
+        return self._shows_user()
+
+    @property
+    def likely(self) -> bool:
+        """Whether it gives one that is good enough for the joint detector to start from."""
+        return self._shows_user(LENIENT[0])
+
+    def _shows_user(self, *lock: float) -> bool:
         # Both ends must show the user: estimates from a signal that has only just begun are poor.
         ends = np.array_split(self.solution.soft.symbols, 5)[::4]
-        return self.solution.merit > (True, _LEAST_SINR) and all(map(looks_like_qpsk, ends))
+        seen = all(looks_like_qpsk(end, *lock) for end in ends)
+        return seen and self.solution.merit > (True, _LEAST_SINR)
 
 
 class Aligner:

@@ -15,7 +15,7 @@ from ..frontend import BLOCK_SYMBOLS
 from ..model import SignalModel
 from ..receivers.algorithm import NoSettings
 from ..receivers.ddls import Ddls
-from ..receivers.quality import Quality
+from ..receivers.quality import LENIENT, Quality
 from ..receivers.taps import TapTracker
 from . import phase, salvage
 from .alignment import Alignment
@@ -60,12 +60,13 @@ class Detected(NamedTuple):
 
 
 class FilterDetector:
-    """The default receiver, started from a batch's solution."""
+    """The default receiver, started from a batch's solution. If `lenient`, less SINR will do."""
 
     name = "filter"
 
-    def __init__(self, model: SignalModel, found: Alignment) -> None:
-        self._model, self.receiver, self.quality = model, Ddls(model, NoSettings()), Quality()
+    def __init__(self, model: SignalModel, found: Alignment, lenient: bool) -> None:
+        self._model, self.receiver = model, Ddls(model, NoSettings())
+        self.quality = Quality(*LENIENT) if lenient else Quality()
         self.receiver.prime(found.solution, found.observations)
         self.quality.update(found.solution.soft.symbols[: 2 * BLOCK_SYMBOLS])
         self._phase = phase.PhaseDetector(found.halves(model))

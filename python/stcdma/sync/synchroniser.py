@@ -133,6 +133,7 @@ class Synchroniser:
         `given` is as `stcdma.receivers.joint.given_codes` returns it. This starts a new stream.
         """
         self._joint = JointStage(self._window.model, given, wanted)
+        self._acquisition.lenient = True
         self.reset()
         return self._joint
 
@@ -336,7 +337,7 @@ class Synchroniser:
         )
 
     def _lock(self, found: Alignment | Sighting) -> Tracker:
-        tracker = Tracker(self._window, self._sampler, found)
+        tracker = Tracker(self._window, self._sampler, found, self._acquisition.lenient)
         self._enter(SyncState.LOCKED, tracker)
         self._outlet.mark_lock()
         self._timing = tracker.timing

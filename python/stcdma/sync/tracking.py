@@ -76,13 +76,16 @@ class Tracked(NamedTuple):
 class Tracker:
     """One lock: a detector, which starts from what the search found, and the loops."""
 
-    def __init__(self, window: PathWindow, sampler: Sampler, found: Alignment | Sighting) -> None:
+    def __init__(
+        self, window: PathWindow, sampler: Sampler, found: Alignment | Sighting, lenient: bool
+    ) -> None:
+        self._lenient = lenient
         self._window, self._sampler, self._model = window, sampler, (model := window.model)
         self.chips = BLOCK_SYMBOLS * model.length
         #: That of the next block.
         self.timing = found.timing._replace(phase=found.phases[0] / (2 * math.pi))
         self.detector: FilterDetector | TapDetector = (
-            FilterDetector(model, found)
+            FilterDetector(model, found, lenient)
             if isinstance(found, Alignment)
             else TapDetector(model, found.tracker, found.sinr)
         )
@@ -211,7 +214,7 @@ class Tracker:
         found = Alignment(timing, np.zeros(len(decisions) // 2), observations, solution)
         seen = solution.filter.ours and looks_like_qpsk(solution.soft.symbols)
         if seen and correlation.filter_is_better(found.sinr, detector.sinr):
-            successor = FilterDetector(self._model, found)
+            successor = FilterDetector(self._model, found, self._lenient)
             successor.receiver.hold(observations[-BLOCK_SYMBOLS:])
             self._hand_over(successor)
 

@@ -24,6 +24,8 @@ _LEAST_EXTRINSIC = 0.2
 _HIGHEST_SINR = 1e5
 #: Loading of the taps' normal equations, as a share of their diagonal.
 _TAP_LOADING = 0.01
+#: The symbols that statistics are taken over. The pair at each end lacks a neighbour, or its tail.
+INNER = slice(2, -2)
 _PARTNER_SIGNS = np.array([[1], [-1]], np.float32)
 
 
@@ -38,7 +40,7 @@ class Detection(NamedTuple):
     decisions: Array
     #: Each user's SINR, as a ratio.
     sinrs: Array
-    #: The observations of what is not explained, shape (n, rx_antennas * dimension).
+    #: The observations of what is not explained, at the INNER symbols.
     residual: Array
     #: The power of a chip in that: as it is, and with the noise's strong directions suppressed.
     power: float
@@ -54,11 +56,14 @@ class Window:
         # The first few hold the tail of a symbol that is not in the window.
         self._chips[:, model.paths - 1 : chips.shape[1]] = chips[:, model.paths - 1 :]
         self._erased = self._chips == 0
-        heard = self._erased.size - np.count_nonzero(self._erased)
+        inner = chips[:, INNER.start * model.length : INNER.stop * model.length]
+        heard = max(
+            inner.size - np.count_nonzero(self._erased[:, 2 * model.length : -3 * model.length]), 1
+        )
         self._count = max(heard / (len(chips) * model.length), 1)
         self._times = (np.arange(self.symbols, dtype=np.float32) - (self.symbols - 1) / 2)[:, None]
         #: The power of a chip.
-        self.power = energy(self._chips) / max(heard, 1) + 1e-30
+        self.power = energy(inner) / heard + 1e-30
         #: Shape (symbols, rx_antennas * dimension).
         self.observations = self._observe(self._chips)
 
@@ -80,19 +85,19 @@ class Window:
             outputs += means
             levels, decisions, errors, doubts = self._decide(outputs, errors)
             beliefs, their_variances = _extrinsic(outputs, errors, levels * decisions, doubts)
-            if energy(beliefs - means) + _SETTLED * moved < _SETTLED * energy(rows):
+            if energy((beliefs - means)[INNER]) + _SETTLED * moved < _SETTLED * energy(rows[INNER]):
                 break
             step = np.float32(_DAMPING if index and doubts.mean() > noise.power / 3 else 1)
             means += step * (beliefs - means)
             variances = variances + step * (their_variances - variances)
             rows = self._residual(signatures, means)
-            change, moved = self._tap_change(matrices, noise.suppressed(rows), means)
+            change, moved = self._tap_change(matrices, noise.suppressed(rows[INNER]), means[INNER])
             if moved:
                 signatures = matrices.signatures(taps := taps + change)
                 rows = self._residual(signatures, means)
-        if energy(levels * decisions - means) > _SETTLED / 2 * energy(rows):
+        if energy((levels * decisions - means)[INNER]) > _SETTLED / 2 * energy(rows[INNER]):
             rows = self._residual(signatures, levels * decisions)
-        size = self._count * rows.shape[1]
+        rows, size = rows[INNER], self._count * rows.shape[1]
         return Detection(
             Downlink(downlink.codes, levels, taps).with_taps(taps),
             outputs / np.maximum(levels, np.sqrt(errors) / 2),
@@ -151,16 +156,17 @@ class Window:
     def _decide(self, outputs: Array, errors: Array) -> tuple[Array, ...]:
         """Return each user's level, the symbols' means, and the variances before and after."""
         parts, share = np.ascontiguousarray(outputs.T).view(np.float32), np.float32(1 / self._count)
-        powers = np.einsum("ij,ij->i", parts, parts) * share
-        sizes = abs(parts).sum(axis=1) * (share * qpsk.AMPLITUDE)
+        inner = slice(2 * INNER.start, 2 * INNER.stop)
+        powers = np.einsum("ij,ij->i", parts[:, inner], parts[:, inner]) * share
+        sizes = abs(parts[:, inner]).sum(axis=1) * (share * qpsk.AMPLITUDE)
         # Wrong decisions hide part of the error, but at most what they would hide of pure noise.
         seen = np.maximum(powers - sizes**2, powers / _HIGHEST_SINR) + np.float32(1e-20)
         errors = np.minimum(np.maximum(errors, seen), seen / (1 - 2 / np.pi))
         levels = np.sqrt(np.maximum(powers - errors, errors / 100))
         for _ in range(2):
             means = np.tanh(parts * (2**0.5 * levels / errors)[:, None]) * qpsk.AMPLITUDE
-            levels = np.einsum("ij,ij->i", means, parts) * share
-        doubts = np.maximum(1 - np.einsum("ij,ij->i", means, means) * share, 0)
+            levels = np.einsum("ij,ij->i", means[:, inner], parts[:, inner]) * share
+        doubts = np.maximum(1 - np.einsum("ij,ij->i", means[:, inner], means[:, inner]) * share, 0)
         return levels, means.view(np.complex64).T, errors, doubts * levels**2
 
     def _tap_change(self, matrices: CodeMatrices, rows: Array, means: Array) -> tuple[Array, float]:
@@ -168,8 +174,8 @@ class Window:
 
         The normal equations take their expected matrix, in which the two do not interact.
         """
-        spreads = np.array([1, self.symbols**2 / 12], np.float32)
-        sent = np.concatenate([means, means * (self._times / spreads[1])], axis=1)
+        spreads = np.array([1, len(means) ** 2 / 12], np.float32)
+        sent = np.concatenate([means, means * (self._times[INNER] / spreads[1])], axis=1)
         weights = squared(means).sum(axis=0)
         change = matrices.fit(sent.conj().T @ rows, weights, _TAP_LOADING)
         explained = squared(change).reshape(2, -1).sum(axis=1) * spreads * weights.sum()

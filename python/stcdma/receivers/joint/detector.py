@@ -21,6 +21,8 @@ from .start import EXPLAINED, blind_start
 _SEARCHED, _ALIKE = 12, 0.85
 #: Blocks from one search to the next, at first and at most. After so many have failed, it doubles.
 _FIRST_WAIT, _LONGEST_WAIT, _EAGER_SEARCHES = 2, 256, 6
+#: With less than this share of the power left, what remains is the model's own error.
+_NEGLIGIBLE = 1e-3
 #: The joint output is chosen if its scatter is under this share of the linear one's. Having just
 #: been fitted to these symbols, it looks a little better than it is.
 _BETTER = 0.92
@@ -66,7 +68,7 @@ class JointDetector:
         self._held: deque[_Block] = deque()
         # The quarter turns that keep each receiver's output in step with what has been given out.
         self._joint_turn = self._linear_turn = 1 + 0j
-        self._starts = 0
+        self._starts, self._agreed = 0, False
         self.state = JointState.STARTING
         self._forget_channel()
 
@@ -112,12 +114,14 @@ class JointDetector:
         joint = np.ascontiguousarray(block.soft[:, 0])
         match = complex(np.vdot(joint, linear))
         agree = abs(match) ** 2 > _AGREE**2 * energy(joint) * energy(linear) > 0
-        if agree and block.continued and self.state is JointState.TRACKING:
+        tighter = (agree or block.explained) and scatter(joint) < _BETTER * scatter(linear)
+        # Whichever has slipped is brought into step: the worse, or the one that has just come back.
+        leads = block.continued and self.state is JointState.TRACKING
+        if agree and leads and (tighter or not self._agreed):
             self._linear_turn = self._joint_turn * qpsk.nearest_turn(match).conjugate()
         elif agree:
             self._joint_turn = self._linear_turn * qpsk.nearest_turn(match)
-        tighter = (agree or block.explained) and scatter(joint) < _BETTER * scatter(linear)
-        soft = block.soft * np.complex64(self._joint_turn)
+        soft, self._agreed = block.soft * np.complex64(self._joint_turn), agree
         if tighter or (block.explained and not trusted):
             self.state = JointState.TRACKING
         else:
@@ -164,6 +168,7 @@ class JointDetector:
         """Return a downlink from the linear receiver's channel, or else from the codes."""
         codes = self.roster.codes
         if channel is not None:
+            self._follower.slow_down()
             fresh = Downlink.steady(codes, channel)
             return Downlink(codes, (self._downlink or fresh).levels, fresh.taps)
         self._forget_channel()
@@ -182,7 +187,8 @@ class JointDetector:
         if self._noise.rose:
             self._wait, self._failed_searches = _FIRST_WAIT, 0
         self._until_search = min(self._until_search, self._wait) - 1
-        if self._until_search <= 0 and noise.directions is not None:
+        hidden = noise.directions is not None and followed.unexplained > _NEGLIGIBLE
+        if hidden and self._until_search <= 0:
             self._search(self._downlink, noise, fitted)
 
     def _search(self, now: Downlink, noise: Noise, fitted: bool) -> None:

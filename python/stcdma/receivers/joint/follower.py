@@ -63,6 +63,11 @@ class Follower:
         """Take the fading to be as fast as windows of this step can follow."""
         self.step, self.rate = step, (_MOST_MOVEMENT / (step + OVERLAP)) ** 2
 
+    def slow_down(self) -> None:
+        """Take the fading to be no faster than a linear receiver can follow."""
+        if self.step < STEPS[1]:
+            self.restart(STEPS[1])
+
     def follow(self, chips: Array, downlink: Downlink, noise: Noise) -> Followed:
         """Detect chips that begin with the OVERLAP. `downlink` is that at the OVERLAP's end."""
         length, half = self._model.length, OVERLAP // 2
@@ -74,10 +79,10 @@ class Follower:
             window = Window(self._model, chips[:, first * length : end * length])
             found = window.detect(downlink.later(window.symbols / 2 - OVERLAP), noise, _ROUNDS)
             soft[first + half : end], sinrs[first + half : end] = found.soft[half:], found.sinrs
-            residuals.append(found.residual[half:-half])
+            residuals.append(found.residual)
             taps, levels = found.downlink.taps, found.downlink.levels
             error = taps[0].size * found.floor / (energy(levels) + 1e-30)
-            self._slope_error = error * 12 / window.symbols**3 + 1e-30
+            self._slope_error = error * 12 / len(found.residual) ** 3 + 1e-30
             measured.append((energy(taps[1]) - self._slope_error, error, found.power, window.power))
             downlink = self.ahead(found.downlink, window.symbols)
         rate, error, left, power = np.mean(measured, axis=0).tolist()

@@ -5,12 +5,14 @@ import numpy as np
 from ...alamouti import partners
 from ...arrays import Array, squared
 from ...model import SignalModel
-from .cancel import Detection
+from .cancel import INNER, Detection
 from .downlink import code_to_signature
 from .noise import Noise
 
 #: A direction among the codes may hold a user if suppression leaves less of it than this.
 _SUPPRESSED = 0.5
+#: Against less noise than this share of the residual, errors in the taps would cancel the users.
+_LEAST_FLOOR = 0.06
 _ICA_ROUNDS, _ICA_SETTLED = 40, 1e-3
 #: The kurtosis of a bit is 1, and of noise 3.
 _MOST_KURTOSIS = 2.5
@@ -29,7 +31,7 @@ def discover(model: SignalModel, found: Detection, noise: Noise) -> tuple[Array,
     plain = (matrix.conj().T @ matrix).real + _LOADING / model.tx_antennas * np.eye(
         matrix.shape[1], dtype="f"
     )
-    suppressed = noise.suppressed(matrix.T)
+    suppressed = noise.loaded(_LEAST_FLOOR * found.power).suppressed(matrix.T)
     # In these coordinates white noise is white, and suppression has shrunk the users' directions.
     whitener = np.linalg.inv(np.linalg.cholesky(plain))
     lost = whitener @ ((matrix.T - suppressed).conj() @ matrix).real @ whitener.T
@@ -87,7 +89,7 @@ def chip_evidence(model: SignalModel, found: Detection, users: Array, earlier: A
     matrix = code_to_signature(model, downlink.taps[0]).T
     matched = matrix.conj()
     coupling = (matched @ matrix.T).real
-    sent = found.decisions[:, users] * downlink.levels[users]
+    sent = found.decisions[INNER, users] * downlink.levels[users]
     weights = squared(sent).sum(axis=0)[:, None]
     codes = downlink.codes[users].reshape(len(weights), -1)
     targets = (sent.conj().T @ found.residual @ matched.T).real + weights * (codes @ coupling)

@@ -34,6 +34,13 @@ class Noise(NamedTuple):
         """Return the noise to start from, for chips of this power."""
         return cls(power / 10)
 
+    def loaded(self, floor: float) -> "Noise":
+        """Return the same with a floor at least this high, which makes its nulls shallower."""
+        if self.excess is None or floor <= self.power:
+            return self
+        left = np.minimum((1 - self.excess) * np.float32(floor / self.power), 1)
+        return Noise(floor, self.directions, 1 - left)
+
     def suppressed(self, rows: Array) -> Array:
         """Return `power` times the inverse covariance, applied to each row."""
         if self.directions is None or self.excess is None:
