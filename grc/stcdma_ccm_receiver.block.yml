@@ -9,8 +9,8 @@ parameters:
   label: Algorithm
   dtype: string
   default: ddls
-  options: [ddls, ccm, ccm-batch, cmv, subspace, rake, trained]
-  option_labels: [DD-LS (best), CCM-RLS (the paper's), Batch CCM, CMV-RLS, Subspace, RAKE, Trained RLS]
+  options: [ddls, joint, ccm, ccm-batch, cmv, subspace, rake, trained]
+  option_labels: [DD-LS (default), Joint (cancels other users), CCM-RLS (the paper's), Batch CCM, CMV-RLS, Subspace, RAKE, Trained RLS]
 - {id: paths, label: Paths (chips), dtype: int, default: '6'}
 - id: rx_antennas
   label: Rx antennas
@@ -66,6 +66,11 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'none' if 'training' in stcdma.setting_names(algorithm) else 'all' }
+- id: others
+  label: Other users' codes
+  dtype: raw
+  default: None
+  hide: ${ 'part' if 'others' in stcdma.setting_names(algorithm) else 'all' }
 - {id: differential, label: Differential, dtype: bool, default: 'False', hide: part}
 - {id: use_channel_tags, label: Use channel tags, dtype: bool, default: 'False', hide: part}
 - {id: report_every, label: Report every (symbols), dtype: int, default: '1200', hide: part}
@@ -78,6 +83,7 @@ outputs:
 - {id: sinr, domain: message, optional: true}
 - {id: lock, domain: message, optional: true}
 - {id: channel, domain: message, optional: true}
+- {id: users, domain: message, optional: true, hide: "${ algorithm != 'joint' }"}
 
 asserts:
 - ${ stcdma.valid_codes(codes) }
@@ -92,6 +98,7 @@ asserts:
 - ${ 120 <= batch <= 65536 }
 - ${ 1 <= iterations <= 100 }
 - ${ 'training' not in stcdma.setting_names(algorithm) or len(training) >= 2 }
+- ${ algorithm != 'joint' or stcdma.valid_others(codes, others) }
 - ${ report_every >= 0 }
 - ${ stcdma.SignalModel(codes, paths, rx_antennas) }
 
@@ -125,7 +132,7 @@ documentation: |-
 
   Input: aligned chips at any scale, one port a receive antenna. Sample 0 is the first chip of a pair, as is each chip with a Synchroniser's lock tag.
   Output: one soft symbol for each symbol sent, on the unit QPSK grid. A quarter turn q remains: (a, b) comes out as (a j^q, b j^-q).
-  Messages: "sinr" (dB) and "lock" as pairs; "channel", the estimated taps, as a PDU.
+  Messages: "sinr" (dB) and "lock" as pairs; "channel", the estimated taps, as a PDU; "users", how many the joint receiver has found, as a pair.
 
   Parameters:
     Codes: a Code Book, or rows of +1/-1 or 0/1. The two rows must differ by more than a sign.
@@ -139,6 +146,7 @@ documentation: |-
     Combining: how the receive antennas are added.
     Batch, Iterations: how many past symbols the batch CCM solves over, and how often for each block.
     Training symbols: for Trained RLS, a list of the first symbols sent.
+    Other users' codes: for Joint, a list of the Code Books of the same transmitter's other users, or None. Any that are not listed are learnt.
     Differential: undo the spreader's differential coding, which removes the quarter turn.
     Use channel tags: take the channel from a Blind Channel Estimator upstream.
     Report every: 0 sends only "lock".

@@ -18,8 +18,8 @@ parameters:
   label: Algorithm
   dtype: string
   default: ddls
-  options: [ddls, ccm, ccm-batch, cmv, subspace, rake]
-  option_labels: [DD-LS (best), CCM-RLS (the paper's), Batch CCM, CMV-RLS, Subspace, RAKE]
+  options: [ddls, joint, ccm, ccm-batch, cmv, subspace, rake]
+  option_labels: [DD-LS (default), Joint (cancels other users), CCM-RLS (the paper's), Batch CCM, CMV-RLS, Subspace, RAKE]
   hide: part
 - id: max_carrier_offset
   label: Carrier range (cycles/chip)
@@ -29,6 +29,11 @@ parameters:
 - {id: max_clock_ppm, label: Clock range (ppm), dtype: real, default: '50', hide: part}
 - {id: soft_output, label: Soft output, dtype: bool, default: 'False', hide: part}
 - {id: sample_rate, label: Sample rate (Hz), dtype: real, default: '0', hide: part}
+- id: others
+  label: Other users' codes
+  dtype: raw
+  default: None
+  hide: ${ 'part' if algorithm == 'joint' else 'all' }
 
 inputs:
 - {label: rx, domain: stream, dtype: complex, multiplicity: '${ rx_antennas }'}
@@ -43,6 +48,7 @@ outputs:
 - {id: channel, domain: message, optional: true}
 - {id: counts, domain: message, optional: true}
 - {id: diagnosis, domain: message, optional: true}
+- {id: users, domain: message, optional: true, hide: "${ algorithm != 'joint' }"}
 
 asserts:
 - ${ stcdma.valid_codes(codes) }
@@ -56,6 +62,7 @@ asserts:
 - ${ 0 <= max_clock_ppm <= 200 }
 - ${ sample_rate >= 0 }
 - ${ algorithm in stcdma.ALGORITHMS }
+- ${ algorithm != 'joint' or stcdma.valid_others(codes, others) }
 
 templates:
   imports: from gnuradio import stcdma
@@ -70,6 +77,9 @@ templates:
         max_carrier_offset=${max_carrier_offset},
         max_clock_ppm=${max_clock_ppm},
         soft_output=${soft_output},
+    % if algorithm() == 'joint':
+        others=${others},
+    % endif
         sample_rate=${sample_rate})
 
 documentation: |-
@@ -77,7 +87,7 @@ documentation: |-
 
   Input: a radio's samples at any scale, one port an antenna. Where rx_time tags show that samples were lost, the lock is carried across the gap.
   Output: soft symbols, if asked for.
-  Messages: "pdus", the good packets; "lock", "sinr" (dB), "carrier" (cycles a chip), "clock" (ppm) and "counts", as pairs; "channel" as a PDU; "diagnosis", a line of text for a Text Sink that says why there is no lock.
+  Messages: "pdus", the good packets; "lock", "sinr" (dB), "carrier" (cycles a chip), "clock" (ppm), "counts" and, for Joint, "users", as pairs; "channel" as a PDU; "diagnosis", a line of text for a Text Sink that says why there is no lock.
 
   Parameters:
     Codes: the wanted user's, at most 256 chips long.
@@ -86,6 +96,7 @@ documentation: |-
     Samples a chip, Roll-off: as at the transmitter.
     Carrier range, Clock range: how far either way to search. 0.01 cycles a chip is 10 kHz at 1 Mchip/s. A wider carrier range costs time in proportion.
     Algorithm: which blind receiver runs.
+    Other users' codes: for Joint, a list of the Code Books of the same transmitter's other users, or None. Any that are not listed are learnt.
     Soft output: adds the port, for a constellation.
     Sample rate: what rx_time tags are read against. With 0 it comes from rx_rate tags; give it if the stream was resampled after the radio.
 

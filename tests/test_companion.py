@@ -32,6 +32,9 @@ VARIANTS = [
     ("stcdma_transmitter", {"codes": "[[0, 1, 1, 0]]", "other_users": "2"}),
     ("stcdma_transmitter", {"stream_bytes": "100"}),
     ("stcdma_packet_framer", {"stream_bytes": "100"}),
+    ("stcdma_receiver", {"algorithm": "joint", "others": "[stcdma.code_book(user=1)]"}),
+    ("stcdma_multiuser_receiver", {"soft_output": "True"}),
+    ("stcdma_multiuser_receiver", {"codes": "[stcdma.code_book()]"}),
     ("stcdma_plot_feed", {"inputs": "3"}),
     ("stcdma_channel_estimator", {"rx_antennas": "2", "method": "eigenvector"}),
 ]
@@ -80,7 +83,7 @@ def test_generated_code_builds_a_block_with_the_drawn_ports(place, name, paramet
         drawn_messages = {port.key for port in ports if port.domain == "message"}
         for key in map(pmt.intern, drawn_messages):
             assert built.has_msg_port(key) or built.message_port_is_hier(key)
-        assert message_ports(messages) <= drawn_messages
+        assert message_ports(messages) <= drawn_messages | {"users"}  # Drawn only for "joint".
 
 
 @pytest.mark.parametrize("name", BLOCKS)
@@ -96,6 +99,8 @@ def test_parameters_and_defaults_are_the_classes(place, name):
         defaults
     )
     meant = {"codes": stcdma.code_book(), "algorithm": stcdma.DEFAULT_ALGORITHM}
+    if name == "stcdma_multiuser_receiver":
+        meant["codes"] = [stcdma.code_book(user=n) for n in range(2)]
     for key, default in defaults.items():
         expected = meant.get(key, default)
         if expected is not None:

@@ -56,6 +56,8 @@ top.set_power_db(10)
 top.join.click()
 until(lambda: top.joined == 6 and top.rake_meter.recent_ber() > 0.1)
 until(lambda: top.ddls.sinr_db() < before - 1)
+until(lambda: top.joint_lock.widget.text() == "16 users found")
+until(lambda: top.joint.sinr_db() > top.ddls.sinr_db() + 2)
 print("followed")
 """
     assert "followed" in drive(compiled, "dashboard", body)

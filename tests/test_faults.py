@@ -21,7 +21,7 @@ def through(algorithm, chips):
 
 @pytest.mark.parametrize("length", [1, 1500, 50000])
 @pytest.mark.parametrize("name", faults.FAULTS)
-@pytest.mark.parametrize("algorithm", ["ddls", "ccm"])
+@pytest.mark.parametrize("algorithm", ["ddls", "ccm", "joint"])
 def test_reception_is_back_within_2000_symbols(algorithm, name, length):
     chips = faults.damaged(name, LINK.chips, LINK.wanted, END - length, length)
     soft, during, after = through(algorithm, chips)
@@ -33,7 +33,7 @@ def test_reception_is_back_within_2000_symbols(algorithm, name, length):
 
 
 @pytest.mark.parametrize("name", ["nan", "burst", "tone", "silent user"])
-@pytest.mark.parametrize("algorithm", sorted(set(stcdma.ALGORITHMS) - {"ddls", "ccm"}))
+@pytest.mark.parametrize("algorithm", sorted(set(stcdma.ALGORITHMS) - {"ddls", "ccm", "joint"}))
 def test_the_rivals_come_back_too(algorithm, name):
     chips = faults.damaged(name, LINK.chips, LINK.wanted, END - 50000, 50000)
     soft, during, _ = through(algorithm, chips)

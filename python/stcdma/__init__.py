@@ -15,6 +15,7 @@ from .model import SignalModel
 from .packets import Deframer, Framer
 from .pulse import PulseShaper
 from .receivers import ALGORITHMS, DEFAULT_ALGORITHM, Algorithm, Receiver, setting_names
+from .receivers.joint import valid_others
 from .spreader import Spreader
 from .sync import Synchroniser
 from .users import OtherUsers
@@ -53,5 +54,6 @@ __all__ = [
     "spread",
     "user_count",
     "valid_codes",
+    "valid_others",
     "write_codes",
 ]

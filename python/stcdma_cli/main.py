@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from .console import BROKEN, CommandError, complain, printable
 
-_NAMES = "demo codes transmit receive sim bench grc examples register doctor"
+_NAMES = "demo codes transmit receive scan sim bench grc examples register doctor"
 #: Each module has a docstring, `add_arguments(parser)` and `run(arguments)`.
 COMMANDS = {
     name: importlib.import_module(f".{name}", __package__)

@@ -12,49 +12,24 @@ from . import options
 from .console import CommandError, complain, table
 from .delivery import Delivery
 from .reception import Reception
-from .recordings import open_recording
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "recordings",
-        nargs="+",
-        type=Path,
-        metavar="RECORDING",
-        help="SigMF, raw samples or .npy; antennas as interleaved channels or one file each",
-    )
-    options.add_codes(parser)
-    parser.add_argument("--paths", type=int, default=6, help="channel length in chips (default: 6)")
+    options.add_reception(parser)
     options.add_algorithm(parser)
-    timing = parser.add_mutually_exclusive_group()
-    timing.add_argument(
-        "--aligned",
-        action="store_true",
-        help="one sample a chip, no carrier offset, and a pair starts at sample 0",
-    )
-    options.add_pulse(parser, timing)
-    parser.add_argument(
-        "--max-carrier-offset",
-        type=float,
-        metavar="CYCLES",
-        help="search range, in cycles a chip (default: 0.012, or 12 kHz if that is more)",
-    )
-    parser.add_argument(
-        "--max-clock-ppm", type=float, default=50, metavar="PPM", help="search range (default: 50)"
-    )
     parser.add_argument(
         "--training", type=Path, metavar="SENT.cf32", help="the first symbols sent, for `trained`"
     )
-    parser.add_argument("--format", metavar="TYPE", help="of raw files, such as cf32 or sc16")
     parser.add_argument("--symbols", type=Path, metavar="OUT.cf32", help="write the soft symbols")
     parser.add_argument("--output", type=Path, metavar="FILE", help="write the received file")
 
 
 def run(arguments: argparse.Namespace) -> None:
     codes = stcdma.read_codes(arguments.codes)
-    recording = open_recording(arguments.recordings, arguments.format)
+    recording = options.recording(arguments)
     outputs = [path for path in (arguments.symbols, arguments.output) if path]
-    check_distinct(outputs, filter(None, [arguments.codes, arguments.training, *recording.files]))
+    inputs = [arguments.codes, arguments.training, *arguments.others]
+    check_distinct(outputs, filter(None, [*inputs, *recording.files]))
     reception = Reception(codes, recording, arguments)
     deframer = reception.deframer
     if arguments.output:

@@ -13,6 +13,7 @@ from stcdma.arrays import Array
 from stcdma.limits import MAX_GAP
 from stcdma.link import Received
 from stcdma.packets import Coder, ViterbiCoder
+from stcdma.receivers.joint import User
 from stcdma.sync import Diagnosis
 
 from .console import CommandError, need_gnuradio, progress
@@ -74,6 +75,10 @@ class _AlignedLink:
     def sinr_db(self) -> float:
         return self._receiver.sinr_db
 
+    @property
+    def users(self) -> list[User]:
+        return self._receiver.users
+
     def process(self, chips: Array) -> Received:
         soft = self._receiver.process(chips)
         return Received(soft, self.deframer.process(soft))
@@ -97,10 +102,13 @@ class Reception:
     def __init__(self, codes: Array, recording: Recording, arguments: argparse.Namespace) -> None:
         self._recording, self._length = recording, codes.shape[1]
         shape, training = (codes, arguments.paths, recording.antennas), _training(arguments)
+        others: dict[str, Any] = (
+            {"others": list(map(stcdma.read_codes, arguments.others))} if arguments.others else {}
+        )
         self._link: stcdma.LinkReceiver | _AlignedLink
         self._sync: stcdma.Synchroniser | None = None
         if arguments.aligned:
-            receiver = stcdma.Receiver(*shape, arguments.algorithm, **training)
+            receiver = stcdma.Receiver(*shape, arguments.algorithm, **(training | others))
             self._link, self._step = _AlignedLink(receiver, stcdma.Deframer(codes, best_coder())), 1
         else:
             self._step = arguments.samples_per_chip
@@ -112,10 +120,11 @@ class Reception:
                 _carrier_range(arguments, recording),
                 arguments.max_clock_ppm,
                 best_coder(),
+                **others,
             )
             self._sync = self._link.synchroniser
         self.deframer = self._link.deframer
-        self._count = self._in_lock = 0
+        self._count = self._in_lock = self._most_users = 0
         self._sinr_sum = 0.0
         self._any_signal = False
         self._tones: tuple[float, ...] = ()
@@ -126,6 +135,11 @@ class Reception:
     def ever_locked(self) -> bool:
         """Whether any symbols looked like the wanted user's."""
         return self._in_lock > 0
+
+    @property
+    def users(self) -> list[User]:
+        """The users that the joint receiver has now."""
+        return self._link.users
 
     def run(self) -> Iterator[Received]:
         """Yield all the soft symbols and packets, a few at a time."""
@@ -172,6 +186,7 @@ class Reception:
             *rows,
             ("Symbols", f"{self._count}, {self._in_lock} of them in lock"),
             ("SINR", f"{sinr_db:.1f} dB"),
+            *[("Users", f"up to {self._most_users} at a time")] * bool(self._most_users),
         ]
 
     def why_no_lock(self) -> str:
@@ -195,6 +210,7 @@ class Reception:
 
     def _counted(self, received: Received) -> Received:
         self._count += len(received.soft)
+        self._most_users = max(self._most_users, len(self.users))
         if self._sync:
             self._tones = self._sync.conditioner.removed.tones or self._tones
         if self._link.locked:

@@ -7,6 +7,7 @@ import pmt
 
 from stcdma import Receiver, checks, receive_locks
 from stcdma.arrays import Array
+from stcdma.receivers.joint import User
 from stcdma.sync import Synchronised
 
 from .messages import CHANNEL_TAG, LOCK_TAG, Every, named, taps_pdu
@@ -16,10 +17,10 @@ from .stream_block import StreamBlock, Tag
 class ccm_receiver(StreamBlock):
     """Aligned chips in, one port an antenna; soft symbols out. See `stcdma.Receiver`.
 
-    `sinr` and `channel` are published about every `report_every` symbols, and `lock` when it
-    changes. With `use_channel_tags`, a channel estimator's tags replace the receiver's own
-    estimate. At a synchroniser's lock tag it starts afresh. `settings` are
-    the algorithm's, such as `nu` and `forgetting` for "ccm".
+    `sinr`, `channel` and `users` are published about every `report_every` symbols, and `lock` when
+    it changes. With `use_channel_tags`, a channel estimator's tags replace the receiver's own
+    estimate. At a synchroniser's lock tag it starts afresh. `settings` are the algorithm's,
+    such as `nu` and `forgetting` for "ccm", or `others` for "joint".
     """
 
     def __init__(
@@ -41,7 +42,7 @@ class ccm_receiver(StreamBlock):
             receiver.model.rx_antennas,
             1,
             rate=(1, receiver.model.length),
-            message_outputs=["sinr", "lock", "channel"],
+            message_outputs=["sinr", "lock", "channel", "users"],
             drain=True,
             chips_out=False,
         )
@@ -72,6 +73,11 @@ class ccm_receiver(StreamBlock):
         """Return the estimated taps, shape (rx_antennas, tx, paths)."""
         with self.mutex:
             return self._receiver.channel
+
+    def users(self) -> list[User]:
+        """Return the users that "joint" is receiving, the wanted one first."""
+        with self.mutex:
+            return self._receiver.users
 
     def reset(self) -> None:
         self._receiver.reset()
@@ -105,4 +111,5 @@ class ccm_receiver(StreamBlock):
         if self._report.due(len(soft)):
             self.publish("sinr", lambda: named("sinr", receiver.sinr_db))
             self.publish("channel", lambda: taps_pdu(receiver.channel))
+            self.publish("users", lambda: named("users", len(receiver.users)))
         return soft[None]

@@ -17,8 +17,8 @@ _COLOURS = {True: "#1b7837", False: "#b2182b"}
 class lock_lamp(StreamBlock):
     """Shows the lock: on standard output or, with `window`, as the green or red QT `widget`.
 
-    Its message port `state` takes a `lock` message, or a `diagnosis`, whose text it shows too.
-    `label` goes in front of the text.
+    Its message port `state` takes a `lock` message, a count of `users`, or a `diagnosis`, whose
+    text it shows too. `label` goes in front of the text.
     """
 
     def __init__(self, label: str = "", window: bool = False) -> None:
@@ -33,11 +33,14 @@ class lock_lamp(StreamBlock):
         if pmt.is_bool(value):
             locked = pmt.to_bool(value)
             text = "locked" if locked else "no lock"
+        elif pmt.is_integer(value):
+            count = pmt.to_long(value)
+            locked, text = count > 0, f"{count} user{'s' * (count != 1)} found"
         elif pmt.is_pdu(message) and pmt.is_u8vector(value):
             locked = pmt.eq(pmt.dict_ref(head, pmt.intern("locked"), pmt.PMT_F), pmt.PMT_T)
             text = printable(payload_of(message).decode(errors="backslashreplace"))
         else:
-            self.warn("not shown: a message must be a lock or a diagnosis")
+            self.warn("not shown: a message must be a lock, a count of users or a diagnosis")
             return
         if self.widget is not None:
             self.widget.changed.emit(locked, self._prefix + text)

@@ -9,16 +9,16 @@ from gnuradio import blocks, gr
 from stcdma import LinkReceiver, checks
 from stcdma.arrays import Array, joined
 from stcdma.link import Received
+from stcdma.receivers.joint import User
 from stcdma.sync import Diagnosis
 
 from .convolutional import ConvolutionalCoder
 from .hier_block import HierBlock, connect_antennas
 from .messages import LOCK_TAG, bytes_pdu, named, packet_counts, taps_pdu
 from .stream_block import Tag
-from .sync_block import SYNC_PORTS, SyncBlock
+from .sync_block import REPORT_SYMBOLS, SYNC_PORTS, SyncBlock
 
-_PORTS = ["pdus", "counts", "sinr", "channel"]
-_REPORT_SYMBOLS = 6000
+_PORTS = ["pdus", "counts", "sinr", "channel", "users"]
 
 
 class _Link(SyncBlock):
@@ -26,9 +26,9 @@ class _Link(SyncBlock):
 
     def __init__(self, link: LinkReceiver, sample_rate: float) -> None:
         sync = link.synchroniser
-        super().__init__("link", sync, 1, sync.model.length, _REPORT_SYMBOLS, sample_rate, _PORTS)
+        super().__init__("link", sync, 1, sync.model.length, REPORT_SYMBOLS, sample_rate, _PORTS)
         self.link = link
-        self._samples = self._detected = 0
+        self._detected = 0
 
     def configure(self, **settings: Any) -> None:
         """Change the algorithm's settings while running."""
@@ -56,26 +56,19 @@ class _Link(SyncBlock):
     def breaks(self) -> int:
         return super().breaks() + self.link.deframer.bad
 
-    def output_position(self, position: int) -> int:
-        chips = self._sync.chips_given + self._sync.chips_until(position - self._samples)
-        return chips // self._sync.model.length
-
     def reset(self) -> None:
-        super().reset()
         self.link.flush()
-        self._sync.reset()
-        self._samples = 0
+        super().reset()
 
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
         soft = [self._published_from(part) for part in self.through(self.link, samples, tags)]
-        self._samples += samples.shape[1]
         return joined(soft)[None]
 
     def finish(self) -> Array:
         return self._published_from(self.link.flush())[None]
 
     def _published_from(self, received: Received) -> Array:
-        link, sync = self.link, self._sync
+        link = self.link
         for position in link.lock_positions:
             self.add_tag(0, position, pmt.intern(LOCK_TAG), pmt.PMT_T)
         for packet in received.packets:
@@ -83,9 +76,10 @@ class _Link(SyncBlock):
         if link.deframer.detected != self._detected:
             self._detected = link.deframer.detected
             self.publish("counts", lambda: named("counts", self.counts()))
-        if self.report(len(received.soft) * sync.model.length * sync.pulse.samples_per_chip):
+        if self.report(len(received.soft)):
             self.publish("sinr", lambda: named("sinr", link.sinr_db))
             self.publish("channel", lambda: taps_pdu(link.channel))
+            self.publish("users", lambda: named("users", len(link.users)))
         return received.soft
 
 
@@ -108,6 +102,7 @@ class receiver(HierBlock):
         max_clock_ppm: float = 50.0,
         soft_output: bool = False,
         sample_rate: float = 0,
+        others: Any = None,
     ) -> None:
         link = LinkReceiver(
             codes,
@@ -119,6 +114,7 @@ class receiver(HierBlock):
             max_carrier_offset,
             max_clock_ppm,
             ConvolutionalCoder(),
+            others,
         )
         outputs = int(checks.flag("soft_output", soft_output))
         self._block = block = _Link(link, sample_rate)
@@ -133,6 +129,11 @@ class receiver(HierBlock):
         """Tell whether the wanted user is being received."""
         with self._block.mutex:
             return self._block.link.locked
+
+    def users(self) -> list[User]:
+        """Return the users that "joint" is receiving, the wanted one first."""
+        with self._block.mutex:
+            return self._block.link.users
 
     def counts(self) -> dict[str, int]:
         """Return the detected, good and bad packets."""

@@ -17,6 +17,8 @@ from .messages import RATE_TAG, TIME_TAG, Every, bytes_pdu, named
 from .stream_block import StreamBlock, Tag
 
 SYNC_PORTS = ["lock", "carrier", "clock", "diagnosis"]
+#: Symbols from one report of a whole receiver's measurements to the next.
+REPORT_SYMBOLS = 6000
 #: Without lock, or under interference, an unchanged diagnosis is sent again after this many chips.
 _REMINDER_CHIPS = 5_000_000
 #: Symbols that may wait during a search: half a second at 1 Mchip/s and N = 32, where a search
@@ -38,7 +40,7 @@ class SyncBlock(StreamBlock):
         message_outputs: Sequence[str] = (),
     ) -> None:
         step = sync.pulse.samples_per_chip
-        period = checks.whole("report_every", report_every, 0) * sync.model.length * step
+        period = checks.whole("report_every", report_every, 0) * sync.model.length
         sample_rate = checks.real("sample_rate", sample_rate, 0, 1e12)
         backlog = min(_BACKLOG_SYMBOLS * sync.model.length * step, _LARGEST_BACKLOG)
         super().__init__(
@@ -53,8 +55,9 @@ class SyncBlock(StreamBlock):
         )
         #: Knows whether the block keeps up, and how many samples a second it can take.
         self.pace = Pace(backlog)
-        self._sync, self._sample_rate = sync, sample_rate
-        self._report, self._reminder = Every(period), Every(_REMINDER_CHIPS * step)
+        self._sync, self._sample_rate, self._chips = sync, sample_rate, chips
+        self._samples = 0
+        self._report, self._reminder = Every(period), Every(_REMINDER_CHIPS)
         self._published: bool | None = None
         self._news: tuple[Any, ...] = ()
         self._stamps = Timestamps(sample_rate)
@@ -78,7 +81,13 @@ class SyncBlock(StreamBlock):
         with self.mutex:
             return self._sync.diagnosis
 
+    def output_position(self, position: int) -> int:
+        sync = self._sync
+        return (sync.chips_given + sync.chips_until(position - self._samples)) // self._chips
+
     def reset(self) -> None:
+        self._sync.reset()
+        self._samples = 0
         self._stamps = Timestamps(self._sample_rate or self._stamps.sample_rate)
 
     def through(self, stream: Any, samples: Array, tags: list[Tag]) -> Iterator[Any]:
@@ -90,6 +99,7 @@ class SyncBlock(StreamBlock):
                 yield stream.flush() if lost == math.inf else stream.skip(lost)
                 start = tag.position
         yield stream.process(samples[:, start:])
+        self._samples += samples.shape[1]
         self.pace.worked(samples.shape[1], time.perf_counter() - began, self.breaks())
 
     def breaks(self) -> int:
@@ -104,9 +114,9 @@ class SyncBlock(StreamBlock):
                 f"and a radio loses the rest. Lower the chip rate (kernels: {describe()})"
             )
 
-    def report(self, samples: int) -> bool:
-        """Publish what is due after so many more samples. Tell whether a period has ended."""
-        sync, due = self._sync, self._report.due(samples)
+    def report(self, items: int) -> bool:
+        """Publish what is due after so many more output items. Tell whether a period has ended."""
+        sync, due = self._sync, self._report.due(items * self._chips)
         changed = sync.locked != self._published
         if changed:
             self._published = sync.locked
@@ -121,7 +131,7 @@ class SyncBlock(StreamBlock):
                 removed.bursts > 0,
                 any(removed.tones),
             )
-            if (self._reminder.due(samples) and any(news)) or news != self._news:
+            if (self._reminder.due(items * self._chips) and any(news)) or news != self._news:
                 self._news = news
                 self.publish("diagnosis", lambda: _diagnosis_pdu(sync.diagnosis))
         return due

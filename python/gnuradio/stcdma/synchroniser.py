@@ -38,19 +38,9 @@ class synchroniser(SyncBlock):
             codes, paths, rx_antennas, samples_per_chip, rolloff, max_carrier_offset, max_clock_ppm
         )
         super().__init__("synchroniser", sync, sync.model.rx_antennas, 1, report_every, sample_rate)
-        self._samples = 0
-
-    def output_position(self, position: int) -> int:
-        return self._sync.chips_given + self._sync.chips_until(position - self._samples)
-
-    def reset(self) -> None:
-        super().reset()
-        self._sync.reset()
-        self._samples = 0
 
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
         parts = [self._tagged(part) for part in self.through(self._sync, samples, tags)]
-        self._samples += samples.shape[1]
         return np.concatenate(parts, axis=1)
 
     def finish(self) -> Array:
@@ -61,5 +51,5 @@ class synchroniser(SyncBlock):
         for position in part.locks:
             for port in range(len(part.chips)):
                 self.add_tag(port, first + position, pmt.intern(LOCK_TAG), pmt.PMT_T)
-        self.report(part.chips.shape[1] * self._sync.pulse.samples_per_chip)
+        self.report(part.chips.shape[1])
         return part.chips

@@ -1,6 +1,6 @@
 """Spreading codes: checking them, generating them, and keeping them in files."""
 
-from .book import FAMILIES, as_codes, code_book, codes_differ, user_count, valid_codes
+from .book import FAMILIES, as_codes, code_book, codes_differ, find_in_book, user_count, valid_codes
 from .files import read_codes, write_codes
 
 __all__ = [
@@ -8,6 +8,7 @@ __all__ = [
     "as_codes",
     "code_book",
     "codes_differ",
+    "find_in_book",
     "read_codes",
     "user_count",
     "valid_codes",

@@ -1,13 +1,15 @@
 """The code book: which codes each user has."""
 
 import os
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..limits import MAX_CODE_LENGTH, MIN_CODE_LENGTH
+from ..limits import MAX_CODE_LENGTH, MAX_USERS, MIN_CODE_LENGTH
 from .families import FAMILIES
 from .files import read_codes
 from .signs import as_signs
@@ -46,6 +48,31 @@ def code_book(
     user = checks.whole("user", user, 0, last, f"the last {family} user at length {length}")
     rows = range(user * int(tx_antennas), (user + 1) * int(tx_antennas))
     return 1 - 2 * np.array([FAMILIES[family].bits(int(length), row) for row in rows], int)
+
+
+def find_in_book(codes: Any) -> tuple[str, int] | None:
+    """Return the family and the user that have these codes, or their negative, if any has.
+
+    Only each family's first 1024 users are looked at.
+
+    >>> find_in_book(-code_book("gold", 31, user=3))
+    ('gold', 3)
+    """
+    signs = as_signs(codes)
+    for family, book in _first_users(*signs.shape).items():
+        for user in np.flatnonzero(abs(np.tensordot(book, signs)) == signs.size):
+            return family, int(user)
+    return None
+
+
+@lru_cache(maxsize=1)
+def _first_users(tx_antennas: int, length: int) -> dict[str, Array]:
+    books = {}
+    for family in FAMILIES:
+        with suppress(ValueError):  # The family has no codes of this length.
+            users = range(min(user_count(family, length, tx_antennas), MAX_USERS))
+            books[family] = np.array([code_book(family, length, n, tx_antennas) for n in users])
+    return books
 
 
 def as_codes(codes: Any = None) -> Array:

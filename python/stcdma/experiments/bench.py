@@ -75,6 +75,7 @@ class Bench:
     burst_diffuse: Any = False
     tone_db: Any = None
     tone_offset: Any = 0
+    coded: Any = True
 
     def drawn(self, rng: np.random.Generator) -> "Bench":
         """Return a bench with one value in each field."""
@@ -97,8 +98,9 @@ class BenchRun:
         self._rng = rng = np.random.default_rng([seed, run, 6])
         self.bench = b = bench.drawn(rng)
         codes = rng.choice([-1, 1], (b.users, b.tx_antennas, b.length))
+        self.all_codes = codes
         self.codes, self.payloads = codes[0], [rng.bytes(PAYLOAD_BYTES) for _ in range(b.packets)]
-        framer = Framer(self.codes, ViterbiCoder(), b.packet_version)
+        framer = Framer(self.codes, ViterbiCoder() if b.coded else None, b.packet_version)
         lead_in = framer.generate(_LEAD_IN)
         for payload in self.payloads:
             framer.send(payload)

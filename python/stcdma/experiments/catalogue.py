@@ -7,7 +7,7 @@ import numpy as np
 
 from ..frontend import BLOCK_SYMBOLS
 from . import measures, theory
-from .field import field
+from .field import field, field_users
 from .plan import AXES, Experiment, Panel, Point, Row, swept
 from .rivals import DOPPLERS, STYLES, named
 from .scenario import Scenario
@@ -232,6 +232,30 @@ def stress() -> Experiment:
     return Experiment("stress", "Hard cases, 15 dB unless stated", [Panel("", "")], points, 200)
 
 
+def joint() -> Experiment:
+    """The joint receiver against the linear MMSE bound, and under fast fading."""
+    static, fading, scored = (
+        "Static",
+        "Fading, 10 users, 15 dB",
+        Scenario(symbols=3000, score_from=1500),
+    )
+    points = [
+        Point(
+            static,
+            (f"{k} users, {db} dB",),
+            replace(scored, users=k, ebn0_db=db),
+            named("ddls joint joint-given mmse"),
+        )
+        for k, db in [(10, 8), (20, 10), (28, 14)]
+    ]
+    points += [
+        Point(fading, (f"fdT {fdt}",), replace(scored, symbols=6000, fdt=float(fdt)), named(names))
+        for fdt, names in [("5e-4", "ddls joint"), ("2e-3", "joint-given"), ("5e-3", "joint-given")]
+    ]
+    panels = [Panel(static, ""), Panel(fading, "")]
+    return Experiment("joint", "Joint detection, scored from symbol 1500", panels, points, 100)
+
+
 #: Each function's docstring is its help text.
 EXPERIMENTS: dict[str, Callable[[], Experiment]] = {
     make.__name__.replace("_", "-"): make
@@ -247,6 +271,8 @@ EXPERIMENTS: dict[str, Callable[[], Experiment]] = {
         rayleigh,
         gap,
         stress,
+        joint,
         field,
+        field_users,
     )
 }

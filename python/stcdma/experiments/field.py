@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from ..link import LinkReceiver
 from ..packets import Deframer, ViterbiCoder
 from ..receivers import ALGORITHMS, Algorithm
@@ -71,7 +73,7 @@ def packets_lost(point: Point, system: System, run: Any, ideal_phase: bool) -> l
         packets = Deframer(run.codes, ViterbiCoder()).process(run.matched())
     else:
         link = LinkReceiver(run.codes, 6, len(run.samples), algorithm=system.algorithm)
-        link.configure(**system.settings)
+        link.configure(**system.settings_for(run.all_codes))
         stamps, packets = Timestamps(SAMPLE_RATE), []
         for (start, seconds), (end, _) in pairwise([*run.stamps, (run.samples.shape[1], 0)]):
             packets += link.skip(stamps.lost(start, 0, seconds)).packets
@@ -99,7 +101,7 @@ class BenchPoint(Point):
                 "a whole link takes a blind receiver's name or a subclass of stcdma.Algorithm, "
                 f"got {system.label}"
             )
-        LinkReceiver(algorithm=kind).configure(**system.settings)
+        LinkReceiver(algorithm=kind).configure(**system.settings_for(np.zeros(0)))
 
     def draw(self, seed: int, run: int) -> BenchRun:
         return BenchRun(self.scenario, seed, run)
@@ -126,3 +128,20 @@ def field() -> Experiment:
         for x in (-2, -1, 0, 1, 2, 3)
     ]
     return Experiment("field", "32-byte coded packets at 1 Mchip/s", panels, points, 50)
+
+
+def field_users() -> Experiment:
+    """Packets lost by the whole chain against the number of users, with the joint receiver."""
+    base, systems = replace(_BUSY, spread_db=3), named("ddls joint")
+    cases = {
+        "Coded, 1 Rx, 10 dB": replace(base, rx_antennas=1, ebn0_db=10),
+        "Coded, 2 Rx, 5 dB": replace(base, ebn0_db=5),
+        "Uncoded, 1 Rx, 12 dB": replace(base, rx_antennas=1, ebn0_db=12, coded=False),
+    }
+    points = [
+        BenchPoint(title, (users,), replace(case, users=users), systems, packets_lost)
+        for title, case in cases.items()
+        for users in range(8, 29, 4)
+    ]
+    panels = [Panel(title, "Users", "Share of packets lost", "linear", "linear") for title in cases]
+    return Experiment("field-users", "32-byte packets through the whole chain", panels, points, 30)

@@ -19,6 +19,8 @@ _SPARE_COLOURS = ["#aa4499", "#661100", "#117733", "#ddaa33", "#6699cc", "#ee337
 _MARKERS = "osD^v<>PXh"
 #: Past this many points a curve has no markers.
 _MOST_MARKED = 20
+#: How far apart the series of one named case are drawn, as a share of the cases' spacing.
+_APART = 0.15
 _LOOK: Any = {"font.size": 9, "axes.titlesize": 10, "pdf.fonttype": 42, "text.usetex": False}
 
 
@@ -140,7 +142,9 @@ def _cases(axis: Any, panel: Panel, rows: Sequence[Row], styles: dict[str, Any])
     handles: dict[str, Any] = {}
     names = list(dict.fromkeys(row.x for row in rows))
     for row in rows:
-        colour, place = styles[row.series]["color"], names.index(row.x)
+        beside = [other.series for other in rows if other.x == row.x]
+        colour = styles[row.series]["color"]
+        place = names.index(row.x) + _APART * (beside.index(row.series) - (len(beside) - 1) / 2)
         line = axis.plot(row.value or row.high, place, "o" if row.value else "<", color=colour)[0]
         line.set_markerfacecolor("white" if row.value and row.rough else colour)
         handles.setdefault(row.series, line)

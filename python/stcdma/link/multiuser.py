@@ -66,7 +66,7 @@ class MultiuserReceiver:
         )
         if len(given_codes(sync.model, codes, "codes")) < len(codes):
             raise ValueError("codes must differ from user to user, got the same twice")
-        given = given_codes(sync.model, [*codes, *given_codes(sync.model, others)])
+        given = given_codes(sync.model, [*codes, *np.sign(given_codes(sync.model, others))])
         self._joint = sync.detect_jointly(given, len(codes))
         sync.gives_chips = False
         #: Have each user's counts of packets.

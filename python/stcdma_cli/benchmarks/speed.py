@@ -64,6 +64,7 @@ CHAIN_SIGNALS = {"static": Signal(2, radio=True), "5 Hz": Signal(2, 32, 1.6e-4, 
 def blocks(scale: float) -> None:
     """Print each block's speed against the baselines."""
     fading = Signal(fdt=1e-4, symbols=240000)
+    everyone = [stcdma.code_book(user=user) for user in range(10)]
     receivers = [
         _receiver("default receiver, 1 antenna", Signal(), 15),
         _receiver("default receiver, 2 antennas", Signal(2), 12),
@@ -72,6 +73,12 @@ def blocks(scale: float) -> None:
             "default receiver, 2 antennas, fdT 1e-4", Signal(2, 32, 1e-4, symbols=240000), 7.68
         ),
         _receiver('"ccm", 1 antenna', Signal(), 4, "ccm"),
+        Case(
+            '"joint", 1 antenna, 10 known users',
+            partial(stcdma.ccm_receiver, algorithm="joint", others=everyone),
+            Signal(),
+            4,
+        ),
         Case("channel estimator", stcdma.channel_estimator, Signal(), 3),
         *(
             Case(
@@ -82,6 +89,18 @@ def blocks(scale: float) -> None:
                 stream=_radio_stream,
             )
             for name, signal in CHAIN_SIGNALS.items()
+        ),
+        Case(
+            'receive chain, 2 antennas, "joint"',
+            partial(stcdma.receiver, algorithm="joint"),
+            CHAIN_SIGNALS["static"],
+            4,
+        ),
+        Case(
+            "multiuser receiver, 2 antennas, 8 of 10 users",
+            partial(stcdma.multiuser_receiver, everyone[:8]),
+            CHAIN_SIGNALS["static"],
+            4,
         ),
         Case(
             "receive chain, searching among others",

@@ -2,6 +2,6 @@
 
 from .algorithm import Joint
 from .detector import JointDetector, JointState
-from .roster import User, given_codes
+from .roster import User, given_codes, valid_others
 
-__all__ = ["Joint", "JointDetector", "JointState", "User", "given_codes"]
+__all__ = ["Joint", "JointDetector", "JointState", "User", "given_codes", "valid_others"]

@@ -70,5 +70,7 @@ class Joint(Algorithm):
             return linear
         soft = self.detector.give(linear, self._trusted)[0][:, 0]
         self.confident = self._linear.confident or self.detector.explained
-        self.channel = self.detector.channel(self._linear.channel)
+        # Taps from outside bind the linear receiver. The joint detector only starts from them.
+        own, linear_channel = self.given_channel is None, self._linear.channel
+        self.channel = self.detector.channel(linear_channel) if own else linear_channel
         return soft

@@ -64,6 +64,15 @@ def given_codes(model: SignalModel, others: Any, name: str = "others") -> Array:
     return np.array(given)
 
 
+def valid_others(codes: Any, others: Any) -> bool:
+    """Tell whether `others` is None, or lists codes of the same shape as `codes`."""
+    try:
+        given_codes(SignalModel(codes, 1), others)
+    except ValueError:
+        return False
+    return True
+
+
 class Roster:
     """The `given` codes (users, tx, N) come first, the wanted user's at their head."""
 

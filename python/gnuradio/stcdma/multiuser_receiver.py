@@ -1,0 +1,119 @@
+"""The Multiuser Receiver block."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+from stcdma import MultiuserReceiver, checks, code_book
+from stcdma.arrays import Array
+from stcdma.link import Received
+from stcdma.receivers.joint import User
+from stcdma.sync import Diagnosis
+
+from .convolutional import ConvolutionalCoder
+from .hier_block import HierBlock, connect_antennas
+from .messages import LOCK_TAG, bytes_pdu, named, packet_counts, taps_pdu
+from .stream_block import Tag
+from .sync_block import REPORT_SYMBOLS, SYNC_PORTS, SyncBlock
+
+_PORTS = ["sinrs", "users", "channel"]
+
+
+class _Links(SyncBlock):
+    """Samples in, each user's soft symbols out, and everything else as messages."""
+
+    def __init__(self, link: MultiuserReceiver, sample_rate: float) -> None:
+        sync, users = link.synchroniser, len(link.deframers)
+        #: Named as Companion names a port that it repeats.
+        self.pdu_ports = [f"pdus{user}" for user in range(users)] if users > 1 else ["pdus"]
+        ports = [*self.pdu_ports, *_PORTS]
+        super().__init__(
+            "links", sync, users, sync.model.length, REPORT_SYMBOLS, sample_rate, ports
+        )
+        self.link = link
+
+    def reset(self) -> None:
+        self.link.flush()
+        super().reset()
+
+    def transform(self, samples: Array, tags: list[Tag]) -> Array:
+        parts = [self._published_from(part) for part in self.through(self.link, samples, tags)]
+        return np.concatenate(parts, axis=1)
+
+    def finish(self) -> Array:
+        return self._published_from(self.link.flush())
+
+    def _published_from(self, received: list[Received]) -> Array:
+        link = self.link
+        for user, port in enumerate(self.pdu_ports):
+            for position in link.lock_positions:
+                self.add_tag(user, position, pmt.intern(LOCK_TAG), pmt.PMT_T)
+            for packet in received[user].packets:
+                self.publish(port, partial(bytes_pdu, packet.payload, sequence=packet.sequence))
+        if self.report(len(received[0].soft)):
+            self.publish("sinrs", lambda: named("sinrs", link.sinrs_db.astype(np.float32)))
+            self.publish("users", lambda: named("users", len(link.users)))
+            self.publish("channel", lambda: taps_pdu(link.synchroniser.channel))
+        return np.array([soft for soft, _ in received])
+
+
+class multiuser_receiver(HierBlock):
+    """A radio's samples in, one port an antenna; each user's good packets out on `pdus0`, ...
+
+    See `stcdma.MultiuserReceiver`. `codes` left out means the code book's first two users. With
+    `soft_output` it has a stream of soft symbols for each. `sample_rate` is as for `synchroniser`.
+    """
+
+    def __init__(
+        self,
+        codes: Any = None,
+        paths: int = 6,
+        rx_antennas: int = 2,
+        samples_per_chip: int = 2,
+        rolloff: float = 0.35,
+        max_carrier_offset: float = 0.01,
+        max_clock_ppm: float = 50.0,
+        others: Any = None,
+        soft_output: bool = False,
+        sample_rate: float = 0,
+    ) -> None:
+        link = MultiuserReceiver(
+            [code_book(user=user) for user in range(2)] if codes is None else codes,
+            paths,
+            rx_antennas,
+            samples_per_chip,
+            rolloff,
+            max_carrier_offset,
+            max_clock_ppm,
+            others,
+            ConvolutionalCoder(),
+        )
+        users, streams = len(link.deframers), checks.flag("soft_output", soft_output)
+        self._block = block = _Links(link, sample_rate)
+        super().__init__("multiuser_receiver", int(rx_antennas), users * streams)
+        connect_antennas(self, int(rx_antennas), self, block)
+        connect_antennas(
+            self, users, block, self if streams else blocks.null_sink(gr.sizeof_gr_complex)
+        )
+        self.pass_on(block, [*SYNC_PORTS, *block.pdu_ports, *_PORTS])
+
+    def locked(self) -> bool:
+        """Tell whether the transmitter is being followed."""
+        return self._block.locked()
+
+    def users(self) -> list[User]:
+        """Return the users that are being received, those with no output too."""
+        with self._block.mutex:
+            return self._block.link.users
+
+    def counts(self) -> list[dict[str, int]]:
+        """Return each user's detected, good and bad packets."""
+        with self._block.mutex:
+            return [packet_counts(deframer) for deframer in self._block.link.deframers]
+
+    def diagnosis(self) -> Diagnosis:
+        """Return what has been measured on the input, and so why there is no lock."""
+        return self._block.diagnosis()
