@@ -21,7 +21,7 @@ _CELL_CHIPS, _HOPS = 15, 15
 #: Chips after which a burst counts as a new level: 6 ms at 1 Mchip/s, more than Wi-Fi's longest.
 _LONGEST_BURST = 6000
 #: While nothing disturbs the level, tones are looked for once in so many chunks.
-_PROBE_EVERY = 8
+_PROBE_EVERY = 12
 #: Chunks over which DC is averaged. A shorter notch would take more of the signal with it.
 _DC_MEMORY = 24
 #: DC is measured afresh when what is left of it has this share of the power.

@@ -17,6 +17,8 @@ _WHITE = 1.4
 _MEMORY, _MOVEMENT = 8, 0.3
 #: A long memory is split anew after so many blocks, or when its power changes by this factor.
 _AGE, _CHANGE = 8, 1.25
+#: Of a residual that is white and steady, one block in so many is enough to look at.
+_WHITE_EVERY = 4
 
 
 class Noise(NamedTuple):
@@ -96,7 +98,7 @@ class NoiseTracker:
     """The noise along a stream. Splitting a covariance is dear, so it is done only when needed."""
 
     def __init__(self, model: SignalModel) -> None:
-        self._residual = Residual(model)
+        self._residual, self._dimension = Residual(model), model.rx_antennas * model.dimension
         self._power, self._age = 0.0, 0
         self.estimate: Noise | None = None
         #: Whether the latest block brought more of it, as a new user does.
@@ -105,10 +107,13 @@ class NoiseTracker:
     def add(self, rows: Array, steady_for: float) -> Noise:
         """Take the residual of a block whose channel lasts so long, and return the noise."""
         residual = self._residual
-        memory = min(_MEMORY * rows.shape[1], _MOVEMENT * steady_for)
+        memory = min(_MEMORY * self._dimension, _MOVEMENT * steady_for)
+        power, self._age = energy(rows) / rows.size, self._age + 1
+        if self._age % _WHITE_EVERY and self._stays_white(power):
+            self.rose = False
+            return Noise(self._power)
         # What no longer describes the residual would only hide what does.
-        residual.add(rows, memory * (energy(rows) / rows.size > residual.power / 2))
-        self._age += 1
+        residual.add(rows, memory * (power > residual.power / 2))
         self.rose = residual.power > _CHANGE * self._power
         settled = residual.count >= memory > _AGE * len(rows) / 2 and self._age < _AGE
         if (
@@ -119,3 +124,8 @@ class NoiseTracker:
         ):
             self.estimate, self._power, self._age = residual.noise(), residual.power, 0
         return self.estimate
+
+    def _stays_white(self, power: float) -> bool:
+        white = self.estimate is not None and self.estimate.directions is None
+        full = self._residual.count > _MEMORY * self._dimension
+        return white and full and abs(power / self._power - 1) < (_CHANGE - 1) / 2

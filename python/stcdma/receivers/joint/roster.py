@@ -25,8 +25,9 @@ _PATIENCE = 64
 _SAME = 0.5
 #: Times that new codes and their symbols are refined in turn, and the rounds of each detection.
 _PASSES, _ROUNDS = 3, 6
-#: A chip whose mean is smaller than this, as a share of a whole chip, is in doubt.
-_SURE = 0.99
+#: A chip whose mean is smaller than this, as a share of a whole chip, is in doubt. While none is,
+#: the codes are checked only once in so many blocks.
+_SURE, _CHECK_EVERY = 0.99, 8
 
 
 class User(NamedTuple):
@@ -77,7 +78,7 @@ class Roster:
     """The `given` codes (users, tx, N) come first, the wanted user's at their head."""
 
     def __init__(self, model: SignalModel, given: Array) -> None:
-        self._model, self.given = model, len(given)
+        self._model, self.given, self._blocks = model, len(given), 0
         #: In rows of unit norm. A learnt chip that is in doubt is smaller.
         self.codes = given.astype(np.float32)
         #: Each user's SINR over the latest blocks, as a ratio.
@@ -105,7 +106,10 @@ class Roster:
         self._silent = np.where(sinrs > _PRESENT, 0, self._silent + 1)
         if len(self.codes) == self.given:
             return found.downlink
-        self._refine(found, _EVIDENCE_KEPT)
+        self._blocks += 1
+        doubtful = abs(self.codes).min() * self._model.length**0.5 < _SURE
+        if doubtful or self._blocks % _CHECK_EVERY == 0:
+            self._refine(found, _EVIDENCE_KEPT)
         return self._keep(self._silent < _PATIENCE, found.downlink)
 
     def search(self, window: Window, start: Downlink, noise: Noise) -> Detection | None:
