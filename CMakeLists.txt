@@ -65,6 +65,6 @@ add_custom_target(uninstall COMMAND "${CMAKE_COMMAND}" -P "${PROJECT_BINARY_DIR}
 
 # These need only what the blocks need. scripts/test runs the whole suite.
 enable_testing()
-add_test(NAME qa_link COMMAND "${PYTHON_EXECUTABLE}" -B "${PROJECT_SOURCE_DIR}/tests/qa_link.py")
+add_test(NAME qa_link COMMAND "${PYTHON_EXECUTABLE}" -B "${PROJECT_SOURCE_DIR}/tests/project/qa_link.py")
 set_tests_properties(qa_link PROPERTIES
     TIMEOUT 120 ENVIRONMENT "PYTHONPATH=${PROJECT_SOURCE_DIR}/python:$ENV{PYTHONPATH}")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stcdma.arrays import Array
+from stcdma._util.arrays import Array
 from stcdma.receivers.branches import Branches, BranchSettings
 
 

@@ -3,24 +3,27 @@
 This package never imports GNU Radio. The blocks are in `gnuradio.stcdma`.
 """
 
-from . import qpsk, score
-from .alamouti import spread
-from .ber_meter import BerMeter
+from ._moved import keep_old_paths
 from .channel import PROFILES, Impairments, MultipathChannel, noise_voltage
 from .codes import code_book, codes_differ, read_codes, user_count, valid_codes, write_codes
 from .conditioning import Conditioner
-from .estimator import ChannelEstimator
+from .estimation.channel_estimator import ChannelEstimator
 from .link import LinkReceiver, LinkTransmitter, MultiuserReceiver, receive_locks
-from .model import SignalModel
+from .metrics import score
+from .metrics.ber_meter import BerMeter
 from .packets import Deframer, Framer
-from .pulse import PulseShaper
 from .receivers import ALGORITHMS, DEFAULT_ALGORITHM, Algorithm, Receiver, setting_names
 from .receivers.joint import valid_others
-from .spreader import Spreader
 from .sync import Synchroniser
-from .users import OtherUsers
+from .transmit.other_users import OtherUsers
+from .transmit.spreader import Spreader
+from .waveform import qpsk
+from .waveform.alamouti import spread
+from .waveform.model import SignalModel
+from .waveform.pulse import PulseShaper
 
 __version__ = "0.1.0"
+keep_old_paths()
 
 __all__ = [
     "ALGORITHMS",

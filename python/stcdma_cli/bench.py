@@ -7,7 +7,7 @@ and compares the BER and the memory at the end with those at the start.
 
 import argparse
 
-from stcdma import checks
+from stcdma._util import checks
 
 from .console import need_gnuradio
 

@@ -11,7 +11,7 @@ from typing import Any
 
 try:
     with redirect_stderr(io.StringIO()):  # NumPy 2 prints a traceback for each older extension.
-        from stcdma.text import printable
+        from stcdma._util.text import printable
     #: Why `stcdma` does not import, if it does not. `stcdma doctor` must run even then.
     BROKEN = ""
 except Exception as error:  # A NumPy of the wrong version can raise anything.

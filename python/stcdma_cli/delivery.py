@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from stcdma.output import is_stream, whole_file
+from stcdma._util.output import is_stream, whole_file
 from stcdma.packets import FileAssembler, Packet
 from stcdma.packets.transfer import FileId, file_of
 

@@ -6,7 +6,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from stcdma import checks, qpsk, score
+from stcdma import qpsk, score
+from stcdma._util import checks
 from stcdma.receivers import DEFAULT_ALGORITHM
 
 from . import installation, options

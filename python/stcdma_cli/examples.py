@@ -4,7 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
-from stcdma.output import whole_file
+from stcdma._util.output import whole_file
 
 from .console import complain, say
 from .installation import EXAMPLES

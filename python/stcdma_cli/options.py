@@ -4,9 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from stcdma.io import Recording, open_recording
 from stcdma.receivers import ALGORITHMS, DEFAULT_ALGORITHM
-
-from .recordings import Recording, open_recording
 
 
 def add_codes(parser: argparse.ArgumentParser) -> None:

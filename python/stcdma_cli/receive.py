@@ -6,7 +6,7 @@ from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
 
 import stcdma
-from stcdma.output import check_distinct, check_writable, open_descriptor, whole_file
+from stcdma._util.output import check_distinct, check_writable, open_descriptor, whole_file
 
 from . import options
 from .console import CommandError, complain, table

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 import stcdma
-from stcdma.arrays import Array
-from stcdma.limits import MAX_GAP
+from stcdma._util.arrays import Array
+from stcdma._util.limits import MAX_GAP
+from stcdma.io import Recording, open_recording
 from stcdma.link import Received
 from stcdma.packets import Coder, ViterbiCoder
 from stcdma.receivers.joint import User
 from stcdma.sync import Diagnosis
 
 from .console import CommandError, need_gnuradio, progress
-from .recordings import Recording, open_recording
 
 _CHUNK = 1 << 14
 _MOST_TRAINING = 1 << 22

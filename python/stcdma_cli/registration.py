@@ -5,7 +5,7 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
-from stcdma.output import whole_file
+from stcdma._util.output import whole_file
 
 from . import installation
 from .console import CommandError

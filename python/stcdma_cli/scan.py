@@ -7,8 +7,8 @@ import argparse
 from pathlib import Path
 
 import stcdma
+from stcdma._util.output import check_distinct
 from stcdma.codes import find_in_book
-from stcdma.output import check_distinct
 from stcdma.receivers.joint.census import Census, Counted
 
 from . import options

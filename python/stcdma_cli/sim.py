@@ -8,11 +8,12 @@ import importlib
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
-from stcdma import checks, experiments
+from stcdma import experiments
+from stcdma._util import checks
+from stcdma._util.output import check_distinct
 from stcdma.experiments import EXPERIMENTS, Experiment, System
 from stcdma.experiments.rivals import STYLES
 from stcdma.experiments.user_code import load_file
-from stcdma.output import check_distinct
 from stcdma.receivers import ALGORITHMS
 
 from .console import CommandError, complain, need, progress, say, table

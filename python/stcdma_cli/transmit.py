@@ -6,19 +6,19 @@ from pathlib import Path
 from typing import IO
 
 import stcdma
-from stcdma import checks
-from stcdma.arrays import Array
-from stcdma.model import SignalModel
-from stcdma.output import check_distinct
+from stcdma._util import checks
+from stcdma._util.arrays import Array
+from stcdma._util.output import check_distinct
+from stcdma.io import sigmf_paths, write_sigmf
 from stcdma.packets import file_payloads, identify
 from stcdma.packets.format import VERSIONS
 from stcdma.packets.framer import LEAD_IN
 from stcdma.packets.transfer import PREFIX_BYTES, FileId
+from stcdma.waveform.model import SignalModel
 
 from . import options
 from .console import progress, table
 from .reception import best_coder
-from .recordings import sigmf_paths, write_sigmf
 
 #: Symbols of fill after the last packet, which push it through filters and buffers.
 _TAIL = 1024

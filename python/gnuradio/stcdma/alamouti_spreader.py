@@ -3,7 +3,7 @@
 from typing import Any
 
 from stcdma import Spreader
-from stcdma.arrays import Array
+from stcdma._util.arrays import Array
 
 from .stream_block import StreamBlock, Tag
 

@@ -4,7 +4,7 @@ import numpy as np
 from gnuradio import gr
 
 from stcdma import BerMeter
-from stcdma.arrays import Array
+from stcdma._util.arrays import Array
 
 from .messages import named
 from .stream_block import StreamBlock, Tag

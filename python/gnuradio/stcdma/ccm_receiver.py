@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pmt
 
-from stcdma import Receiver, checks, receive_locks
-from stcdma.arrays import Array
+from stcdma import Receiver, receive_locks
+from stcdma._util import checks
+from stcdma._util.arrays import Array
 from stcdma.receivers.joint import User
 from stcdma.sync import Synchronised
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import pmt
 
-from stcdma import ChannelEstimator, checks
-from stcdma.arrays import Array
+from stcdma import ChannelEstimator
+from stcdma._util import checks
+from stcdma._util.arrays import Array
 
 from .messages import CHANNEL_TAG, Every, taps_pdu, taps_vector
 from .stream_block import StreamBlock, Tag

@@ -2,8 +2,9 @@
 
 import dataclasses
 
-from stcdma import Conditioner, checks
-from stcdma.arrays import Array
+from stcdma import Conditioner
+from stcdma._util import checks
+from stcdma._util.arrays import Array
 from stcdma.conditioning import Interference
 
 from .messages import Every, bytes_pdu

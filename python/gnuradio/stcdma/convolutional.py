@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from gnuradio import fec
 
-from stcdma.arrays import Array
-from stcdma.limits import MAX_PAYLOAD_BYTES
+from stcdma._util.arrays import Array
+from stcdma._util.limits import MAX_PAYLOAD_BYTES
 
 _CONSTRAINT, _RATE, _POLYNOMIALS = 7, 2, [109, 79]
 _MOST_BITS = 8 * (MAX_PAYLOAD_BYTES + 4)

@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 
 from stcdma import Deframer
-from stcdma.arrays import Array
+from stcdma._util.arrays import Array
 
 #: Tag whose value is the taps (rx_antennas, tx, paths), flattened into a complex vector.
 CHANNEL_TAG = "stcdma_channel"

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from stcdma import MultipathChannel, checks
-from stcdma.arrays import Array
+from stcdma import MultipathChannel
+from stcdma._util import checks
+from stcdma._util.arrays import Array
 
 from .messages import Every, taps_pdu
 from .stream_block import StreamBlock, Tag

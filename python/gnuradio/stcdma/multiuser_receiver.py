@@ -7,8 +7,9 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from stcdma import MultiuserReceiver, checks, code_book
-from stcdma.arrays import Array
+from stcdma import MultiuserReceiver, code_book
+from stcdma._util import checks
+from stcdma._util.arrays import Array
 from stcdma.link import Received
 from stcdma.receivers.joint import User
 from stcdma.sync import Diagnosis

@@ -1,7 +1,8 @@
 """The Other Users block."""
 
-from stcdma import OtherUsers, checks
-from stcdma.arrays import Array
+from stcdma import OtherUsers
+from stcdma._util import checks
+from stcdma._util.arrays import Array
 
 from .stream_block import StreamBlock, Tag
 

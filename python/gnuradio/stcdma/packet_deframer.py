@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stcdma import Deframer
-from stcdma.arrays import Array
+from stcdma._util.arrays import Array
 
 from .convolutional import ConvolutionalCoder
 from .messages import bytes_pdu, named, packet_counts

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pmt
 
-from stcdma import Framer, checks
-from stcdma.arrays import Array
-from stcdma.limits import MAX_PAYLOAD_BYTES, MAX_QUEUED_MESSAGES
+from stcdma import Framer
+from stcdma._util import checks
+from stcdma._util.arrays import Array
+from stcdma._util.limits import MAX_PAYLOAD_BYTES, MAX_QUEUED_MESSAGES
 from stcdma.packets.framer import LEAD_IN
 
 from .convolutional import ConvolutionalCoder

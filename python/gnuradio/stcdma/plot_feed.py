@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pmt
 
-from stcdma import checks
-from stcdma.arrays import Array
+from stcdma._util import checks
+from stcdma._util.arrays import Array
 
 from .stream_block import StreamBlock
 

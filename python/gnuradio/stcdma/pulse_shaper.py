@@ -1,7 +1,7 @@
 """The Pulse Shaper block."""
 
 from stcdma import PulseShaper
-from stcdma.arrays import Array
+from stcdma._util.arrays import Array
 
 from .stream_block import StreamBlock, Tag
 

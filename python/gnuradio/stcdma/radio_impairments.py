@@ -5,8 +5,9 @@ from typing import Any
 import pmt
 from gnuradio import filter
 
-from stcdma import Impairments, checks
-from stcdma.arrays import Array
+from stcdma import Impairments
+from stcdma._util import checks
+from stcdma._util.arrays import Array
 
 from .hier_block import HierBlock
 from .messages import RATE_TAG, TIME_TAG

@@ -6,8 +6,9 @@ from typing import Any
 import pmt
 from gnuradio import blocks, gr
 
-from stcdma import LinkReceiver, checks
-from stcdma.arrays import Array, joined
+from stcdma import LinkReceiver
+from stcdma._util import checks
+from stcdma._util.arrays import Array, joined
 from stcdma.link import Received
 from stcdma.receivers.joint import User
 from stcdma.sync import Diagnosis

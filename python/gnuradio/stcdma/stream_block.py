@@ -10,9 +10,9 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from stcdma.arrays import Array, Scratch
-from stcdma.text import printable
-from stcdma.threads import single_threaded_blas
+from stcdma._util.arrays import Array, Scratch
+from stcdma._util.text import printable
+from stcdma._util.threads import single_threaded_blas
 
 from .lifetime import anchor, stop_flowgraphs
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import pmt
 
-from stcdma import Synchroniser, checks
+from stcdma import Synchroniser
+from stcdma._util import checks
+from stcdma._util.arrays import Array
 from stcdma._util.compiler import describe
-from stcdma.arrays import Array
 from stcdma.sync import Diagnosis, Pace, Timestamps
 
 from .messages import RATE_TAG, TIME_TAG, Every, bytes_pdu, named

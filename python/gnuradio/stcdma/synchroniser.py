@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 
 from stcdma import Synchroniser
-from stcdma.arrays import Array
+from stcdma._util.arrays import Array
 from stcdma.sync import Synchronised
 
 from .messages import LOCK_TAG

@@ -6,8 +6,8 @@ from typing import Any
 
 import pmt
 
-from stcdma import checks
-from stcdma.text import printable
+from stcdma._util import checks
+from stcdma._util.text import printable
 
 from .messages import payload_of
 from .stream_block import StreamBlock

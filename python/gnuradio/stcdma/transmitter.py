@@ -3,7 +3,7 @@
 from typing import Any
 
 from stcdma import LinkTransmitter
-from stcdma.arrays import Array
+from stcdma._util.arrays import Array
 
 from .hier_block import HierBlock, connect_antennas
 from .packet_framer import Inbox, make_framer, packet_framer

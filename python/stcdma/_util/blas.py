@@ -12,7 +12,7 @@ from typing import Any
 
 from scipy.linalg import cython_blas, cython_lapack
 
-from ..arrays import Array
+from .arrays import Array
 
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)

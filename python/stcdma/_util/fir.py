@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from .arrays import Array
 from .compiler import kernel
 
 #: Taps in one pass over the samples. Their number must be a multiple of this.

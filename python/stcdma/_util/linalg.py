@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg.blas import ctrsv
 
-from ..arrays import Array
 from . import blas, tiles
+from .arrays import Array
 from .compiler import kernel
 
 MATRIX = tiles.MATRIX

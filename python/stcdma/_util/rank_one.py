@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg.blas import zdotc, zgemv, zgeru
 
-from ..arrays import Array
+from .arrays import Array
 from .compiler import kernel
 
 

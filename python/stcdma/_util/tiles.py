@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from . import blas
+from .arrays import Array
 from .compiler import kernel
 
 #: A tile's real and imaginary sums fill 12 of the 16 registers that AVX2 has.

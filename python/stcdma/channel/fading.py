@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, phasors
+from .._util.arrays import Array, phasors
 
 #: With this many rays, deep fades are within 2% as likely as the Rayleigh law says.
 _RAYS = 32

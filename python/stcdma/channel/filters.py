@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from ..arrays import Array
+from .._util.arrays import Array
 
 #: As GNU Radio's Low Pass Filter has with a transition of a fortieth of the sample rate.
 _LOW_PASS_TAPS = 97

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Array, as_streams, phasors
-from ..limits import MAX_DELAY
+from .._util import checks
+from .._util.arrays import Array, as_streams, phasors
+from .._util.limits import MAX_DELAY
 from .filters import StreamFilter, dc_blocker_taps, low_pass_taps
 from .interference import Bursts, add_tone
 

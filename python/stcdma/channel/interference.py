@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, phasors
+from .._util.arrays import Array, phasors
 
 
 class Bursts:

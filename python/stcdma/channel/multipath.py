@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Array, Scratch, as_streams
-from ..limits import MAX_DELAY
+from .._util import checks
+from .._util.arrays import Array, Scratch, as_streams
+from .._util.limits import MAX_DELAY
 from .fading import ClarkeFading
 from .profiles import path_shapes
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
-from ..limits import MAX_DELAY, MAX_PATHS
+from .._util import checks
+from .._util.arrays import Array
+from .._util.limits import MAX_DELAY, MAX_PATHS
 
 #: Delays in ns and powers in dB, from ITU-R M.1225 and 3GPP TS 36.104.
 STANDARD_PROFILES = {

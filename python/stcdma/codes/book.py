@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
-from ..limits import MAX_CODE_LENGTH, MAX_USERS, MIN_CODE_LENGTH
+from .._util import checks
+from .._util.arrays import Array
+from .._util.limits import MAX_CODE_LENGTH, MAX_USERS, MIN_CODE_LENGTH
 from .families import FAMILIES
 from .files import read_codes
 from .signs import as_signs

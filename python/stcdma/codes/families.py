@@ -10,9 +10,9 @@ from functools import cache
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
-from ..limits import MAX_USERS
+from .._util import checks
+from .._util.arrays import Array
+from .._util.limits import MAX_USERS
 
 #: Exponents of a primitive polynomial between x^degree and 1, by degree.
 _PRIMITIVE = {4: (3,), 5: (3,), 6: (5,), 7: (6,), 8: (7, 6, 1), 9: (5,), 10: (7,)}

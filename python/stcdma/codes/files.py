@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, npy, text
-from ..arrays import Array
-from ..limits import MAX_CODE_LENGTH, MIN_CODE_LENGTH
-from ..output import whole_file
+from .._util import checks, npy, text
+from .._util.arrays import Array
+from .._util.limits import MAX_CODE_LENGTH, MIN_CODE_LENGTH
+from .._util.output import whole_file
 from .signs import as_signs
 
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-"))

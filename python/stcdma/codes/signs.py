@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
-from ..limits import MAX_CODE_LENGTH, MIN_CODE_LENGTH
+from .._util import checks
+from .._util.arrays import Array
+from .._util.limits import MAX_CODE_LENGTH, MIN_CODE_LENGTH
 
 
 def as_signs(codes: Any) -> Array:

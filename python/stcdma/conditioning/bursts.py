@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._util.arrays import Array
 from .._util.compiler import kernel
-from ..arrays import Array
 
 #: A burst begins with a cell this many times stronger than those before, and lasts while cells
 #: stay over the second figure. Gaussian noise reaches the first in one cell of 10^12. A weaker

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .._util import checks
+from .._util.arrays import Array, as_streams, squared
 from .._util.compiler import kernel, load_kernels
-from ..arrays import Array, as_streams, squared
-from ..frontend import BLOCK_SYMBOLS
-from ..limits import MAX_CODE_LENGTH, MAX_SAMPLES_PER_CHIP, MIN_CODE_LENGTH
-from ..threads import single_threaded_blas
+from .._util.limits import MAX_CODE_LENGTH, MAX_SAMPLES_PER_CHIP, MIN_CODE_LENGTH
+from .._util.threads import single_threaded_blas
 from .bursts import Blanker, Burst
+from .front_end import BLOCK_SYMBOLS
 from .tones import Exciser
 
 #: Chips in a cell, whose power is measured, and hops of the exciser in a chunk. Both must divide

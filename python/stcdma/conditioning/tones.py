@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..arrays import Array, squared
+from .._util.arrays import Array, squared
 
 #: The band is cut in so many parts, and the upper quartile of their powers is the signal's level.
 #: A short code's spectrum has lobes that would pull a median far down.

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import qpsk
-from ..alamouti import spread_users
-from ..arrays import Array
+from .._util.arrays import Array
 from ..channel import Impairments, MultipathChannel, noise_voltage
 from ..packets import Framer, ViterbiCoder
-from ..pulse import PulseShaper
+from ..waveform import qpsk
+from ..waveform.alamouti import spread_users
+from ..waveform.pulse import PulseShaper
 
 SAMPLE_RATE, CENTRE_HZ = 2e6, 2.45e9
 #: Symbols before the first packet, in which the receiver must lock, and after the last.

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..frontend import BLOCK_SYMBOLS
+from ..conditioning.front_end import BLOCK_SYMBOLS
 from . import measures, theory
 from .field import field, field_users
 from .plan import AXES, Experiment, Panel, Point, Row, swept

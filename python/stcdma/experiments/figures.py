@@ -9,8 +9,8 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from ..output import whole_file
-from ..text import printable
+from .._util.output import whole_file
+from .._util.text import printable
 from .plan import Experiment, Panel, Row
 from .rivals import STYLES
 

@@ -2,20 +2,27 @@
 
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 
-from .. import qpsk, score
-from ..arrays import Array
+from .._util.arrays import Array
+from ..metrics import score
+from ..waveform import qpsk
 from .mmse import responses
 from .scenario import Link
 from .systems import ALONE, MMSE, System, with_ideal_phase
 
-if TYPE_CHECKING:
-    from .plan import Point
 
-Measure = Callable[["Point", System, Link, bool], list[float]]
+class Sampled(Protocol):
+    """What a measure needs of a point."""
+
+    @property
+    def xs(self) -> tuple[Any, ...]:
+        """The places on the x axis that it gives a number for."""
+
+
+Measure = Callable[[Any, System, Link, bool], list[float]]
 #: Singular values this far below the largest are rounding error.
 _ZERO = 1e-9
 
@@ -31,18 +38,18 @@ def _errors(system: System, link: Link, ideal_phase: bool) -> Array:
     return score.bit_errors(soft, link.sent, tx_antennas, link.scenario.score_from)
 
 
-def ber(point: "Point", system: System, link: Link, ideal_phase: bool) -> list[float]:
+def ber(point: Sampled, system: System, link: Link, ideal_phase: bool) -> list[float]:
     """The BER from `score_from` on, with one quarter turn resolved."""
     return [float(_errors(system, link, ideal_phase)[link.scenario.score_from :].mean() / 2)]
 
 
-def ber_by_symbol(point: "Point", system: System, link: Link, ideal_phase: bool) -> list[float]:
+def ber_by_symbol(point: Sampled, system: System, link: Link, ideal_phase: bool) -> list[float]:
     """The BER in equal stretches of the run."""
     stretches = np.array_split(_errors(system, link, ideal_phase), len(point.xs))
     return [float(errors.mean() / 2) for errors in stretches]
 
 
-def channel_error(point: "Point", system: System, link: Link, ideal_phase: bool) -> list[float]:
+def channel_error(point: Sampled, system: System, link: Link, ideal_phase: bool) -> list[float]:
     """The squared error of the channel estimate once each x symbols have been received."""
     scenario, errors = link.scenario, []
     estimator = system.build(link.codes, scenario, link.sent)
@@ -53,7 +60,7 @@ def channel_error(point: "Point", system: System, link: Link, ideal_phase: bool)
     return errors
 
 
-def identifiable(point: "Point", system: System, link: Link, ideal_phase: bool) -> list[float]:
+def identifiable(point: Sampled, system: System, link: Link, ideal_phase: bool) -> list[float]:
     """1 if, with no noise, only one channel puts the wanted user's codes in the signal subspace."""
     rows = responses(link.model, link.scaled_codes, link.taps())[0]
     _, sizes, directions = np.linalg.svd(rows.reshape(-1, rows.shape[-1]), full_matrices=False)
@@ -62,7 +69,7 @@ def identifiable(point: "Point", system: System, link: Link, ideal_phase: bool) 
     return [float(np.sum(np.linalg.svd(outside, compute_uv=False) < _ZERO**0.8) == 1)]
 
 
-def microseconds(point: "Point", system: System, link: Link, ideal_phase: bool) -> list[float]:
+def microseconds(point: Sampled, system: System, link: Link, ideal_phase: bool) -> list[float]:
     """Processor time for each symbol."""
     start = time.thread_time()
     system.receive(link)

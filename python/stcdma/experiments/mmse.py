@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..alamouti import encode, fold
-from ..arrays import Array
-from ..model import SignalModel
+from .._util.arrays import Array
+from ..waveform.alamouti import encode, fold
+from ..waveform.model import SignalModel
 
 #: A pair, and the pair on each side of it, whose tails and heads are its inter-symbol interference.
 _SYMBOLS = 6

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from .. import checks
-from ..threads import single_threaded_blas
+from .._util import checks
+from .._util.threads import single_threaded_blas
 from . import measures
 from .scenario import Link, Scenario
 from .systems import System

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..output import whole_file
-from ..text import printable
+from .._util.arrays import Array
+from .._util.output import whole_file
+from .._util.text import printable
 from .plan import Point, Row
 
 _RESAMPLES = 1000

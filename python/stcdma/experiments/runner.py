@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..output import check_writable
+from .._util import checks
+from .._util.output import check_writable
 from . import workers as pools
 from .journal import Journal, fingerprint
 from .plan import Experiment, Point, Row

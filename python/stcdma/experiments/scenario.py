@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, qpsk
-from ..alamouti import spread_users
-from ..arrays import Array
+from .._util import checks
+from .._util.arrays import Array
+from .._util.limits import MAX_RUN_CHIPS, MAX_USERS
 from ..channel import MultipathChannel, noise_voltage
 from ..codes import code_book, user_count
-from ..limits import MAX_RUN_CHIPS, MAX_USERS
-from ..model import SignalModel
+from ..waveform import qpsk
+from ..waveform.alamouti import spread_users
+from ..waveform.model import SignalModel
 
 
 @dataclass(frozen=True)

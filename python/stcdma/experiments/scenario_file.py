@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, text
+from .._util import checks, text
 from ..receivers import ALGORITHMS
 from .plan import AXES, Experiment, sweep
 from .rivals import STYLES

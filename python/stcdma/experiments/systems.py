@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..alamouti import fold
-from ..arrays import Array
+from .._util import checks
+from .._util.arrays import Array
 from ..codes import code_book
-from ..estimator import ChannelEstimator
+from ..estimation.channel_estimator import ChannelEstimator
 from ..receivers import ALGORITHMS, Algorithm, Receiver
 from ..receivers.receiver import find_algorithm
+from ..waveform.alamouti import fold
 from .mmse import apply_filters, mmse_filters
 from .scenario import Link, Scenario
 

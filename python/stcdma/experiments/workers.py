@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import checks
+from .._util import checks
 from .plan import Point, trial
 from .user_code import load_file, loaded_files
 

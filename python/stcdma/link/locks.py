@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, joined
+from .._util.arrays import Array, joined
 from ..receivers import Receiver
 from ..sync import Synchronised
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Array
+from .._util import checks
+from .._util.arrays import Array
 from ..packets import Coder, Deframer, ViterbiCoder
 from ..receivers.joint import User, given_codes
 from ..sync import Synchronised, Synchroniser

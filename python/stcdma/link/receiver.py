@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Array, joined
+from .._util import checks
+from .._util.arrays import Array, joined
 from ..packets import Coder, Deframer, Packet, ViterbiCoder
 from ..receivers import ALGORITHMS, DEFAULT_ALGORITHM, Receiver
 from ..receivers.joint import Joint, User, given_codes

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
+from .._util import checks
+from .._util.arrays import Array
 from ..packets import Framer
-from ..pulse import PulseShaper
-from ..spreader import Spreader
-from ..users import OtherUsers
+from ..transmit.other_users import OtherUsers
+from ..transmit.spreader import Spreader
+from ..waveform.pulse import PulseShaper
 
 
 class LinkTransmitter:

@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .. import qpsk
-from ..arrays import Array
+from .._util.arrays import Array
+from ..waveform import qpsk
 
 #: Symbols in a marker, and data symbols between two. A body begins and ends with a marker.
 _MARKER, _STRETCH = 8, 112

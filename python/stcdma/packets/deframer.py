@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import qpsk
+from .._util.arrays import Array, as_symbols, joined
 from .._util.compiler import kernel, load_kernels
 from .._util.fir import PASS, add_filtered
-from ..alamouti import fold
-from ..arrays import Array, as_symbols, joined
+from ..waveform import qpsk
+from ..waveform.alamouti import fold, split_late
 from .format import HEADER_SYMBOLS, SYNC_SYMBOLS, Coder, Header, PacketFormat
 
 #: Least correlation with the sync word. Random symbols reach it once in 10^11; 3 dB gives 0.84.
@@ -180,12 +180,8 @@ class Deframer:
         folded, self._odd = fold(symbols[:whole], tx_antennas), symbols[whole:]
         self._parsers[0].extend(folded)
         if tx_antennas == 2 and len(folded):
-            # Antenna 2 alone, split one symbol off, gives the folded stream with each first
-            # symbol a pair late. (Antenna 1 alone merely shifts it.)
-            other = np.empty_like(folded)
-            other[0::2], other[1], other[3::2] = folded[1::2], self._last, folded[:-2:2]
+            self._parsers[1].extend(split_late(folded, self._last))
             self._last = folded[-2]
-            self._parsers[1].extend(other)
         return self._count([f for parser in self._parsers for f in parser.parse(self._parsers)])
 
     def flush(self) -> None:

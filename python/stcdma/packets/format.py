@@ -14,10 +14,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .. import qpsk
-from ..arrays import Array, present
+from .._util.arrays import Array, present
+from .._util.limits import MAX_PAYLOAD_BYTES
 from ..codes import as_codes
-from ..limits import MAX_PAYLOAD_BYTES
+from ..waveform import qpsk
 from . import body
 
 VERSION, VERSIONS = 1, (1, 2)
@@ -70,7 +70,7 @@ class PacketFormat:
         rows = as_codes(codes)
         self.tx_antennas = len(rows)
         self._key = bytes((rows[0] * rows[0, 0] < 0).tolist())
-        self.sync = _symbols(self.signs(b"sync", 2 * SYNC_SYMBOLS))
+        self.sync = qpsk.from_signs(self.signs(b"sync", 2 * SYNC_SYMBOLS))
         self._header_signs = self.signs(b"header", 2 * HEADER_SYMBOLS)
 
     def signs(self, label: bytes, count: int) -> Array:
@@ -88,7 +88,7 @@ class PacketFormat:
         signs = _signs(bits if coder is None else coder.encode(bits))
         signs = signs if version == 1 else body.arranged(signs)
         signs *= self.signs(b"body" + header, len(signs))
-        return np.concatenate([self.sync, _symbols(head), _symbols(signs)])
+        return np.concatenate([self.sync, qpsk.from_signs(head), qpsk.from_signs(signs)])
 
     def decode_header(self, symbols: Array) -> Header | None:
         """Return the header in HEADER_SYMBOLS symbols, or None if it is damaged or unknown."""
@@ -146,7 +146,3 @@ def _bytes(bits: Array) -> bytes:
 
 def _signs(bits: Array) -> Array:
     return 1 - 2 * bits.astype(np.float32)
-
-
-def _symbols(signs: Array) -> Array:
-    return (signs * np.float32(qpsk.AMPLITUDE)).view(np.complex64)

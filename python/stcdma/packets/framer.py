@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, qpsk
-from ..alamouti import fold
-from ..arrays import Array, joined
-from ..limits import MAX_PAYLOAD_BYTES, MAX_QUEUED_BYTES
+from .._util import checks
+from .._util.arrays import Array, joined
+from .._util.limits import MAX_PAYLOAD_BYTES, MAX_QUEUED_BYTES
+from ..waveform import qpsk
+from ..waveform.alamouti import fold
 from .format import HEADER_SYMBOLS, SEQUENCES, SYNC_SYMBOLS, VERSIONS, Coder, Header, PacketFormat
 
 #: Symbols of fill to send before the first packet, in which a receiver locks.

@@ -7,9 +7,9 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
-from ..limits import MAX_FILE_BYTES, MAX_PAYLOAD_BYTES
+from .._util import checks
+from .._util.arrays import Array
+from .._util.limits import MAX_FILE_BYTES, MAX_PAYLOAD_BYTES
 from .deframer import Packet
 from .messages import MessageWriter
 

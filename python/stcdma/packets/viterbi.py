@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._util.arrays import Array
 from .._util.compiler import kernel, load_kernels
-from ..arrays import Array
 
 #: Bit k of each says whether the input of k steps ago counts.
 _POLYNOMIALS = 109, 79

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..model import SignalModel
+from .._util.arrays import Array
+from ..waveform.model import SignalModel
 
 
 @dataclass(frozen=True)

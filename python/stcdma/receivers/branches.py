@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
-from ..estimator import SubspaceChannel
-from ..model import SignalModel, turned_towards
+from .._util import checks
+from .._util.arrays import Array
+from ..estimation.channel_estimator import SubspaceChannel
+from ..waveform.model import SignalModel, turned_towards
 from .algorithm import Algorithm
 from .combiner import COMBINING, Combiner
 from .mismatch import find_mismatch

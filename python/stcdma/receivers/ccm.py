@@ -9,10 +9,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
-from ..estimator import SubspaceChannel
-from ..model import SignalModel, turned_towards
+from .._util import checks
+from .._util.arrays import Array
+from ..estimation.channel_estimator import SubspaceChannel
+from ..waveform.model import SignalModel, turned_towards
 from .branches import Branches, BranchSettings
 from .rls import ConstrainedRls, split_transform
 

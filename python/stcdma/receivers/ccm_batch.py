@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.blas import zherk
 
-from .. import checks
-from ..arrays import Array
-from ..estimator import NOISE_FLOOR
-from ..model import SignalModel
+from .._util import checks
+from .._util.arrays import Array
+from ..estimation.channel_estimator import NOISE_FLOOR
+from ..waveform.model import SignalModel
 from .branches import Branches, BranchSettings
 
 #: White noise added to R for the first, short batches, in observations at the wanted user's power.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import qpsk
+from .._util.arrays import Array, energy
 from .._util.compiler import kernel
-from ..arrays import Array, energy
+from ..waveform import qpsk
 
 COMBINING = ("mrc", "egc")
 

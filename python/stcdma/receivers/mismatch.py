@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from .._util.arrays import Array
 
 #: The most of a signature that may lie in directions weaker than the loading. This keeps the
 #: loading under the wanted user's power, so that stronger users are still rejected.

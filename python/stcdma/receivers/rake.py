@@ -1,6 +1,6 @@
 """The RAKE receiver on a blind channel estimate: no interference is suppressed."""
 
-from ..arrays import Array
+from .._util.arrays import Array
 from .branches import Branches, BranchSettings
 
 

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .._util import checks
+from .._util.arrays import Array, energy, joined
 from .._util.compiler import load_kernels
-from ..alamouti import fold
-from ..arrays import Array, energy, joined
-from ..differential import DifferentialDecoder
-from ..frontend import BLOCK_SYMBOLS, Block, FrontEnd
-from ..model import SignalModel
-from ..threads import single_threaded_blas
+from .._util.threads import single_threaded_blas
+from ..conditioning.front_end import BLOCK_SYMBOLS, Block, FrontEnd
+from ..metrics.quality import Quality
+from ..waveform.alamouti import fold
+from ..waveform.differential import DifferentialDecoder
+from ..waveform.model import SignalModel
 from .algorithm import Algorithm
 from .joint import User
-from .quality import Quality
 from .table import ALGORITHMS, DEFAULT_ALGORITHM
 
 #: No sane soft symbol has this much energy. An algorithm that gives more has diverged.

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import null_space
 
+from .._util.arrays import Array
 from .._util.compiler import kernel
 from .._util.rank_one import (
     aligned_zeros,
@@ -12,7 +13,6 @@ from .._util.rank_one import (
     times,
     update_and_multiply,
 )
-from ..arrays import Array
 
 #: When the mean of R^-1's diagonal passes this, R is loaded. Otherwise the directions that the
 #: input never excites, as without noise, would grow in R^-1 until it overflowed.

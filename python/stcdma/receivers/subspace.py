@@ -5,7 +5,7 @@ Poor's. It is built from the description by de Lamare and Sampaio-Neto, not from
 papers, and tracks the subspace by orthogonal iteration, which is at least as exact as their ways.
 """
 
-from ..arrays import Array
+from .._util.arrays import Array
 from .branches import Branches, BranchSettings
 
 

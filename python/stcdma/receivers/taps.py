@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .. import qpsk
+from .._util.arrays import Array, energy, squared
 from .._util.compiler import kernel
-from ..arrays import Array, energy, squared
-from ..model import SignalModel
-from .ddls.decisions import Soft, scatter, soften
+from ..waveform import qpsk
+from ..waveform.model import SignalModel
+from ..waveform.qpsk import Soft, scatter, soften
 
 #: The memories that may be chosen, in pairs, and the one to start with. Longer ones would gain
 #: 0.2 dB at most, and could not hold the constellation's phase, which weak decisions barely show.
@@ -131,7 +131,7 @@ class TapTracker:
         first = fingers[fingers[:, 0] != 0][:_FIRST_SYMBOLS]
         values, vectors = np.linalg.eigh(first.T @ first.conj() / max(len(first), 1))
         outputs = first @ vectors[:, -1].conj()
-        turn = np.exp(0.25j * np.angle(-np.sum(outputs**4)))
+        turn = np.exp(1j * qpsk.phase_error(outputs**4))
         self._now = (vectors[:, -1] * turn * abs(values[-1]) ** 0.5).astype(np.complex64)
         noise = max(values[:-1].sum(), 1e-3 * values[-1], 1e-20) / len(values)
         self._covariance, self._weight = np.eye(len(values)) * noise * len(fingers), len(fingers)
@@ -218,8 +218,7 @@ def _decide(fingers: Array, taps: Array, step: float) -> tuple[Array, Array]:
             matched, size = pair.dot(np.conj(taps)), energy(taps) ** 0.5 + 1e-20
             for n in range(2):
                 z = complex(matched[n])
-                means = complex(math.tanh(2**0.5 * z.real), math.tanh(2**0.5 * z.imag))
-                outputs[first + n], decisions[first + n] = z / size, means * qpsk.AMPLITUDE
+                outputs[first + n], decisions[first + n] = z / size, qpsk.posterior_mean(z)
             sample = np.conj(decisions[first : first + 2]).dot(pair)
             taps = taps * np.float32(1 - step) + sample * np.float32(step / 2)
     return outputs, decisions

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.linalg.blas import zdotc, zgemv, zgerc
 
-from .. import checks, qpsk
-from ..alamouti import fold
-from ..arrays import Array, as_symbols
-from ..model import SignalModel
+from .._util import checks
+from .._util.arrays import Array, as_symbols
+from ..waveform import qpsk
+from ..waveform.alamouti import fold
+from ..waveform.model import SignalModel
 from .algorithm import Algorithm
 from .ccm import Ccm, CcmSettings
 
@@ -62,12 +63,7 @@ class Trained(Algorithm):
         outputs, references = [], []
         for index, row in enumerate(rows):
             output = zdotc(self._weights, row)
-            if index < len(known):
-                wanted = known[index]
-            else:
-                wanted = (
-                    complex(1 - 2 * (output.real < 0), 1 - 2 * (output.imag < 0)) * qpsk.AMPLITUDE
-                )
+            wanted = known[index] if index < len(known) else qpsk.nearest_point(output)
             # Forgetting gives each new term a growing weight, which is taken out after the block.
             growth /= decay
             gain = zgemv(1, self._inverse, row)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from .._util.arrays import Array
+from .._util.limits import MAX_SKEW
 from ..conditioning import Burst
-from ..frontend import BLOCK_SYMBOLS
-from ..limits import MAX_SKEW
-from ..model import SignalModel
+from ..conditioning.front_end import BLOCK_SYMBOLS
+from ..waveform.model import SignalModel
 from . import boundary, lines
 from .alignment import REACH, Aligner, Alignment
 from .batch import Batch

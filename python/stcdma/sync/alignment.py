@@ -10,14 +10,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import block_diag
 
-from .. import qpsk
-from ..alamouti import encode, fold
-from ..arrays import Array
-from ..limits import MAX_SKEW
-from ..model import SignalModel
-from ..receivers.ddls.decisions import Soft, correlate, soften
+from .._util.arrays import Array
+from .._util.limits import MAX_SKEW
+from ..metrics.quality import LENIENT, looks_like_qpsk
+from ..receivers.ddls.decisions import correlate
 from ..receivers.ddls.search import Solution, blind_solution, refit
-from ..receivers.quality import LENIENT, looks_like_qpsk
+from ..waveform import qpsk
+from ..waveform.alamouti import encode, fold
+from ..waveform.model import SignalModel
+from ..waveform.qpsk import Soft, soften
 from . import boundary, lines, phase
 from .batch import Batch
 from .sampler import Timing

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from .._util.arrays import Array
 from ..conditioning import Burst
-from ..model import SignalModel
+from ..waveform.model import SignalModel
 from .sampler import Sampler, Timing
 
 #: Chips beyond a pair's window to which its pulses still matter.

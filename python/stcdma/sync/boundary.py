@@ -13,9 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import block_diag
 
 from .._util import linalg
-from ..arrays import Array, phasors
-from ..limits import MAX_SKEW
-from ..model import SignalModel
+from .._util.arrays import Array, phasors
+from .._util.limits import MAX_SKEW
+from ..waveform.model import SignalModel
 
 #: Boundaries are tried this many chips apart, with a path window that much longer, less one.
 STEP = 3

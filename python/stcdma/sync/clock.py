@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from .._util.arrays import Array
 from .._util.compiler import kernel
-from ..arrays import Array
 
 #: Frequencies, in cycles a chip, at which taps are compared. Nearer 0.5 the pulse aliases.
 _FREQUENCIES = np.linspace(-0.32, 0.32, 17)

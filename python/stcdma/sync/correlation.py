@@ -13,10 +13,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import convolution_matrix
 
 from .._util import linalg
-from ..arrays import Array, joined, phasors
-from ..frontend import BLOCK_SYMBOLS
-from ..receivers.quality import coherence
+from .._util.arrays import Array, joined, phasors
+from ..conditioning.front_end import BLOCK_SYMBOLS
 from ..receivers.taps import TapTracker, signatures, steady_energy
+from ..waveform.alamouti import determinants
+from ..waveform.qpsk import coherence, unmodulated
 from . import boundary, lines
 from .batch import Batch
 from .sampler import Timing
@@ -156,16 +157,14 @@ class CodeSearch:
             strongest = np.linalg.eigh(fingers.T @ fingers.conj())[1][:, -_STREAMS:]
             streams.append(fingers @ strongest.conj())
         if model.tx_antennas == 2:
-            # Over a pair this is (|a|^2 + |b|^2) h1 h2, turned by twice the carrier.
-            one, two = streams[0][:, :, None], streams[1][:, None, :]
-            products = (one[:-1] * two[1:] - two[:-1] * one[1:]).reshape(len(one) - 1, -1)
+            products = determinants(*streams)
             found = [lines.strongest_line(products[first::2]) for first in range(2)]
             first = int(found[1].strength > found[0].strength)
             if found[first].strength > _LINE_STRENGTH:
                 yield coarse + found[first].frequency / (4 * length), first * length
                 return
         symbols = np.concatenate(streams, axis=1)
-        line = lines.strongest_line(symbols**4 / (abs(symbols) ** 2 + 1e-30))
+        line = lines.strongest_line(unmodulated(symbols))
         if line.strength > _LINE_STRENGTH:
             for first in range(model.tx_antennas):
                 yield coarse + line.frequency / (4 * length), first * length

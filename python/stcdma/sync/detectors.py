@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, joined
-from ..frontend import BLOCK_SYMBOLS
-from ..model import SignalModel
+from .._util.arrays import Array, joined
+from ..conditioning.front_end import BLOCK_SYMBOLS
+from ..metrics.quality import LENIENT, Quality
 from ..receivers.algorithm import NoSettings
 from ..receivers.ddls import Ddls
-from ..receivers.quality import LENIENT, Quality
 from ..receivers.taps import TapTracker
+from ..waveform.model import SignalModel
 from . import phase, salvage
 from .alignment import Alignment
 from .batch import Hit, erase

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array
+from .._util.arrays import Array
+from .._util.limits import MAX_SKEW
 from ..conditioning import Interference
-from ..limits import MAX_SKEW
 
 #: Values this close to the largest count as clipped.
 _NEAR_PEAK = 0.999

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array
+from .._util.arrays import Array
 from ..conditioning import Burst, Conditioned, Conditioner
-from ..level import LevelGuard
+from ..conditioning.level import LevelGuard
 
 
 class Intake:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..frontend import BLOCK_SYMBOLS
-from ..model import SignalModel
+from .._util.arrays import Array
+from ..conditioning.front_end import BLOCK_SYMBOLS
+from ..metrics.quality import Quality
 from ..receivers.joint import JointDetector, JointState
-from ..receivers.quality import Quality
+from ..waveform.model import SignalModel
 from .detectors import Symbols
 from .tracking import Tracked, Tracker
 

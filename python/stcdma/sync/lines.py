@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, phasors
-from ..pulse import Pulse
+from .._util.arrays import Array, phasors
+from ..waveform import qpsk
+from ..waveform.pulse import Pulse
 
 #: Lags beyond one symbol at which Alamouti coding is looked for.
 _LAGS = 4
@@ -80,5 +81,5 @@ def alamouti_carrier(chips: Array, length: int) -> Line:
 
 def qpsk_carrier(symbols: Array, length: int) -> Line:
     """Return the carrier offset in cycles a chip, modulo 1 / (4 N), from despread symbols."""
-    line = strongest_line((symbols**4 / (abs(symbols) ** 2 + 1e-30))[:, None])
+    line = strongest_line(qpsk.unmodulated(symbols)[:, None])
     return line._replace(frequency=line.frequency / (4 * length))

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..alamouti import fold
-from ..arrays import Array
-from ..model import SignalModel
+from .._util.arrays import Array
+from ..waveform.alamouti import fold
+from ..waveform.model import SignalModel
 from .detectors import Symbols
 
 

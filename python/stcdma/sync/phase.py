@@ -10,16 +10,15 @@ Both are needed: with equally strong transmit antennas z is b cos t, which has n
 """
 
 import cmath
-import math
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import qpsk
+from .._util.arrays import Array, energy, present, squared
 from .._util.compiler import kernel
-from ..arrays import Array, energy, present, squared
-from ..model import SignalModel
+from ..waveform import qpsk
+from ..waveform.model import SignalModel
 
 #: The variance of the phase's step from one pair to the next that the filter is built for, in
 #: square radians: a linewidth of 10 Hz at 1 Mchip/s and N = 32.
@@ -173,15 +172,14 @@ def _mean_phase(first: Array, second: Array, balance: complex, weight: float) ->
 @kernel()
 def _smoothed(first: Array, second: Array, balance: complex, weight: float, noise: float) -> Array:
     """An extended Kalman filter forwards, and the Rauch-Tung-Striebel smoother back."""
-    phase, variance, size = 0.0, _WANDER, qpsk.AMPLITUDE
+    phase, variance = 0.0, _WANDER
     phases, variances = np.empty(len(first) // 2), np.empty(len(first) // 2)
     for pair in range(len(phases)):
         turn, error, information = cmath.exp(1j * phase), 0.0, 0.0
         for symbol in range(2 * pair, 2 * pair + 2):
             u, v = complex(first[symbol]) * turn.conjugate(), complex(second[symbol]) * turn
             z = u + v
-            decision = complex(math.copysign(size, z.real), math.copysign(size, z.imag))
-            top, bottom = _gradient(z, u - v, decision, balance, weight)
+            top, bottom = _gradient(z, u - v, qpsk.nearest_point(z), balance, weight)
             error, information = error + top, information + bottom
         variance += _WANDER
         gain = variance / (noise + variance * information)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, energy
-from ..model import SignalModel
+from .._util.arrays import Array, energy
 from ..receivers.ddls import Ddls
+from ..waveform.model import SignalModel
 from .batch import Hit
 
 #: A pair that keeps less of its samples than this is erased.

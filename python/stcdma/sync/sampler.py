@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._util.arrays import Array
 from .._util.compiler import kernel
 from .._util.fir import add_filtered
-from ..arrays import Array
-from ..pulse import REACH, Pulse
+from ..waveform.pulse import REACH, Pulse
 
 #: The most chips that share one set of taps. Their timing is then off by -45 dB at 20 ppm.
 _SEGMENT = 512

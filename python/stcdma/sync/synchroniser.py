@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .._util import checks
+from .._util.arrays import Array, as_streams, joined, keep_freed_memory
 from .._util.compiler import load_kernels
-from ..arrays import Array, as_streams, joined, keep_freed_memory
+from .._util.limits import MAX_GAP, MAX_SYNC_CODE_LENGTH
+from .._util.threads import single_threaded_blas
 from ..conditioning import Conditioner
-from ..limits import MAX_GAP, MAX_SYNC_CODE_LENGTH
-from ..pulse import Pulse
-from ..threads import single_threaded_blas
+from ..waveform.pulse import Pulse
 from . import diagnosis
 from .acquisition import Acquisition, Attempt
 from .alignment import Alignment

@@ -2,7 +2,7 @@
 
 import math
 
-from .. import checks
+from .._util import checks
 
 #: A step back by more than this many seconds is a clock that was set, not one that jitters.
 _LONGEST_JITTER = 0.1

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import qpsk
-from ..arrays import Array, energy, joined
+from .._util.arrays import Array, energy, joined
 from ..conditioning import Burst
-from ..frontend import BLOCK_SYMBOLS
+from ..conditioning.front_end import BLOCK_SYMBOLS
+from ..metrics.quality import looks_like_qpsk
 from ..receivers.ddls.search import trained_solution
-from ..receivers.quality import looks_like_qpsk
+from ..waveform import qpsk
 from . import correlation, phase
 from .alignment import Alignment
 from .batch import Batch

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import convolution_matrix
 
+from .._util.arrays import Array, squared
 from .._util.compiler import kernel
-from ..arrays import Array, squared
-from ..limits import MAX_PATHS
-from ..model import SignalModel
+from .._util.limits import MAX_PATHS
+from ..waveform.model import SignalModel
 
 #: Chips by which the synchroniser looks beyond each end of the window.
 _MARGIN = 2

@@ -8,8 +8,8 @@ import numpy as np
 from gnuradio import stcdma
 from scipy import fft
 
-from stcdma.arrays import Array, phasors
-from stcdma.pulse import Pulse
+from stcdma._util.arrays import Array, phasors
+from stcdma.waveform.pulse import Pulse
 
 #: Each path's delay in chips, and its share of the power.
 _PATHS = (0, 4 / 7), (1.3, 2 / 7), (2.5, 1 / 7)

@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from stcdma.arrays import Array
+from stcdma._util.arrays import Array
 
 #: What a B210's buffers hold at our rates.
 BUFFER_SECONDS = 0.008

@@ -9,10 +9,10 @@ from scipy.linalg.blas import zherk
 from scipy.linalg.lapack import zpotrf
 
 from ..._util import linalg
+from ..._util.arrays import Array, energy
 from ..._util.compiler import kernel, plain
 from ..._util.linalg import MATRIX, backward, eliminate, forward, outer_sum
-from ...arrays import Array, energy
-from ...model import SignalModel
+from ...waveform.model import SignalModel
 
 #: Least loading, relative to the covariance's diagonal: what single precision can factor.
 FLOOR = 3e-5

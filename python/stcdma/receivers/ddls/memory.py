@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ... import qpsk
+from ..._util.arrays import Array, energy, present
 from ..._util.compiler import kernel
-from ...arrays import Array, energy, present
-from .decisions import apply, scatter
+from ...waveform import qpsk
+from ...waveform.qpsk import scatter
+from .decisions import apply
 
 #: Bounds on the memory, in symbols, beyond the two blocks being decided.
 _SHORTEST, _LONGEST = 30.0, 3e4

@@ -8,9 +8,11 @@ from scipy.linalg import eigh
 from scipy.linalg.blas import ctrsm
 
 from ..._util import linalg
-from ...arrays import Array, energy, present
-from ...model import SignalModel
-from .decisions import Soft, apply, refine, soften
+from ..._util.arrays import Array, energy, present
+from ...waveform import qpsk
+from ...waveform.model import SignalModel
+from ...waveform.qpsk import Soft, soften
+from .decisions import apply, refine
 from .fit import FLOOR, Filter, Fit, joint_constraint
 
 #: Eigenvectors tried. Under heavy load the channel is not always the one with the least eigenvalue.
@@ -132,8 +134,7 @@ def _blind_starts(fit: Fit, rows: Array) -> list[Array]:
     starts = []
     for weights in _channels(fit)[1].T:
         outputs = apply((weights / np.linalg.norm(weights)).astype(np.complex64), rows)
-        fourth = np.sum(outputs**4 / (abs(outputs) ** 2 + 1e-20))
-        starts.append(outputs * complex(np.exp(-0.25j * np.angle(-fourth))))
+        starts.append(outputs * complex(np.exp(-1j * qpsk.phase_error(qpsk.unmodulated(outputs)))))
     return starts
 
 

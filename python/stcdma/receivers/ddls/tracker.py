@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ... import qpsk
 from ..._util import linalg
+from ..._util.arrays import Array, energy, joined, present, squared
 from ..._util.compiler import kernel
 from ..._util.linalg import MATRIX
-from ...arrays import Array, energy, joined, present, squared
-from ...model import SignalModel
+from ...waveform import qpsk
+from ...waveform.model import SignalModel
+from ...waveform.qpsk import Soft, soften
 from ..algorithm import Algorithm
-from .decisions import NO_DRIFT, Soft, apply, correlate, guess, refine, soften
+from .decisions import NO_DRIFT, apply, correlate, guess, refine
 from .fit import Filter, Fit, joint_constraint, project
 from .memory import SHORT, VERY_SHORT, Memory
 from .search import SURE_SINR, Solution, blind_loading, solve

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ...arrays import Array
-from ...model import SignalModel
+from ..._util.arrays import Array
+from ...metrics.quality import Quality
+from ...waveform.model import SignalModel
 from ..algorithm import Algorithm, NoSettings
 from ..ddls import Ddls
-from ..quality import Quality
 from .detector import JointDetector
 from .roster import User, given_codes
 

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import qpsk
-from ...arrays import Array, energy, squared
-from ...model import SignalModel
+from ..._util.arrays import Array, energy, squared
+from ...waveform import qpsk
+from ...waveform.alamouti import partner_signatures, superposed
+from ...waveform.model import SignalModel
 from .downlink import CodeMatrices, Downlink
 from .noise import Noise
 
@@ -26,7 +27,6 @@ _HIGHEST_SINR = 1e5
 _TAP_LOADING = 0.01
 #: The symbols that statistics are taken over. The pair at each end lacks a neighbour, or its tail.
 INNER = slice(2, -2)
-_PARTNER_SIGNS = np.array([[1], [-1]], np.float32)
 
 
 class Detection(NamedTuple):
@@ -122,11 +122,7 @@ class Window:
         model, length = self._model, self._model.length
         sent = np.concatenate([means, means * self._times], axis=1)
         pieces = sent @ signatures.reshape(sent.shape[1], -1)
-        pieces = pieces.reshape(self.symbols, model.rx_antennas, model.tx_antennas, -1)
-        heard = pieces[:, :, 0]
-        if model.tx_antennas == 2:
-            heard[0::2] -= pieces[1::2, :, 1].conj()
-            heard[1::2] += pieces[0::2, :, 1].conj()
+        heard = superposed(pieces.reshape(self.symbols, model.rx_antennas, model.tx_antennas, -1))
         rest = self._chips.copy()
         by_symbol = rest.reshape(len(rest), -1, length).swapaxes(0, 1)
         by_symbol[:-1] -= heard[..., :length]
@@ -144,7 +140,7 @@ class Window:
         spill = 2 * energy(halves[..., model.length :]) / (model.rx_antennas * model.length)
         floor = noise.power + spill * float(variances.mean())
         if model.tx_antennas == 2:
-            partners = (halves[:, :, ::-1].conj() * _PARTNER_SIGNS).reshape(users, -1)
+            partners = partner_signatures(halves).reshape(users, -1)
             own, variances = np.concatenate([own, partners]), np.concatenate([variances] * 2)
         matched = noise.suppressed(own).conj()
         gram = (matched @ own.T).astype(complex)
@@ -158,13 +154,13 @@ class Window:
         parts, share = np.ascontiguousarray(outputs.T).view(np.float32), np.float32(1 / self._count)
         inner = slice(2 * INNER.start, 2 * INNER.stop)
         powers = np.einsum("ij,ij->i", parts[:, inner], parts[:, inner]) * share
-        sizes = abs(parts[:, inner]).sum(axis=1) * (share * qpsk.AMPLITUDE)
+        sizes = qpsk.mean_sizes(parts[:, inner], self._count)
         # Wrong decisions hide part of the error, but at most what they would hide of pure noise.
         seen = np.maximum(powers - sizes**2, powers / _HIGHEST_SINR) + np.float32(1e-20)
-        errors = np.minimum(np.maximum(errors, seen), seen / (1 - 2 / np.pi))
+        errors = np.minimum(np.maximum(errors, seen), seen / qpsk.NOISE_RESIDUAL)
         levels = np.sqrt(np.maximum(powers - errors, errors / 100))
         for _ in range(2):
-            means = np.tanh(parts * (2**0.5 * levels / errors)[:, None]) * qpsk.AMPLITUDE
+            means = qpsk.posterior_means(parts, levels / errors)
             levels = np.einsum("ij,ij->i", means[:, inner], parts[:, inner]) * share
         doubts = np.maximum(1 - np.einsum("ij,ij->i", means[:, inner], means[:, inner]) * share, 0)
         return levels, means.view(np.complex64).T, errors, doubts * levels**2

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
+from ..._util.arrays import Array
 from .roster import User
 
 #: Codes that agree this far are one user's, as its chips were being learnt.

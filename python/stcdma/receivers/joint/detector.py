@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import qpsk
-from ...arrays import Array, energy
-from ...model import SignalModel
-from ..ddls.decisions import scatter
+from ..._util.arrays import Array, energy
+from ...waveform import qpsk
+from ...waveform.model import SignalModel
+from ...waveform.qpsk import scatter
 from .cancel import Window
 from .downlink import Downlink
 from .follower import OVERLAP, STEPS, Followed, Follower

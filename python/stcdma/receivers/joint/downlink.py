@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from ...arrays import Array, energy
-from ...model import SignalModel
+from ..._util.arrays import Array, energy
+from ...waveform.model import SignalModel
 
 
 @dataclass(frozen=True)

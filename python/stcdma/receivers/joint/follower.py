@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, energy
-from ...model import SignalModel
+from ..._util.arrays import Array, energy
+from ...waveform.model import SignalModel
 from .cancel import Detection, Window
 from .downlink import Downlink
 from .noise import Noise

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...alamouti import partners
-from ...arrays import Array, squared
-from ...model import SignalModel
+from ..._util.arrays import Array, squared
+from ...waveform.alamouti import partners
+from ...waveform.model import SignalModel
 from .cancel import INNER, Detection
 from .downlink import code_to_signature
 from .noise import Noise

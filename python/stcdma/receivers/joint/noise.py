@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._util import linalg
-from ...arrays import Array, energy, present
-from ...model import SignalModel
+from ..._util.arrays import Array, energy, present
+from ...waveform.model import SignalModel
 
 #: An eigenvalue stands out if it is this far past the edge that white noise would reach.
 _MARGIN = 1.15

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import checks
-from ...arrays import Array
+from ..._util import checks
+from ..._util.arrays import Array
+from ..._util.limits import MAX_USERS
 from ...codes import as_codes
-from ...limits import MAX_USERS
-from ...model import SignalModel
+from ...waveform.model import SignalModel
 from .cancel import Detection, Window
 from .downlink import Downlink
 from .learning import chip_evidence, discover

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...arrays import Array, squared
-from ...model import SignalModel
+from ..._util.arrays import Array
+from ...waveform import qpsk
+from ...waveform.model import SignalModel
 from .cancel import Window
 from .downlink import Downlink, delayed
 from .noise import Noise
@@ -28,7 +29,7 @@ def blind_start(model: SignalModel, window: Window, codes: Array) -> Downlink | 
         Noise.guessed(window.power),
     )
     outputs = window.linear(downlink, noise)
-    fourth = np.sum(outputs**4 / (squared(outputs) + 1e-20))
-    downlink = downlink.with_taps(downlink.taps * np.exp(0.25j * np.angle(-fourth)))
+    turn = np.exp(1j * qpsk.phase_error(qpsk.unmodulated(outputs)))
+    downlink = downlink.with_taps(downlink.taps * turn)
     found = window.detect(downlink, noise, _ROUNDS)
     return found.downlink if found.power < EXPLAINED * window.power else None

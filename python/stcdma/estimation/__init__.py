@@ -1,0 +1,1 @@
+"""Blind estimation of the channel, and tracking of the signal subspace."""

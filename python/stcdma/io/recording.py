@@ -1,0 +1,140 @@
+"""Samples in files, whatever kind of file described them."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, cast
+
+import numpy as np
+
+from stcdma_cli.console import complain
+
+from .._util.arrays import Array
+from .._util.limits import MAX_RX_ANTENNAS
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+
+@dataclass(frozen=True)
+class Part:
+    """Complex samples of one or more interleaved antennas, in one file or archive member."""
+
+    name: str
+    open: Opener
+    #: The type of I, and of Q.
+    component: np.dtype
+    antennas: int
+    #: (offset, length) of each run of samples, in bytes.
+    spans: Sequence[tuple[int, int]]
+    files: Sequence[Path]
+    sample_rate: float | None = None
+    #: Where samples were lost: the index of the next, and how many, or None if that is not known.
+    gaps: Sequence[tuple[int, int | None]] = ()
+    #: The whole file's SHA-512 in hexadecimal, if its metadata gives one.
+    sha512: str | None = None
+    frame_bytes: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "frame_bytes", 2 * self.component.itemsize * self.antennas)
+
+    @property
+    def data_bytes(self) -> int:
+        return sum(length for _, length in self.spans)
+
+    def damaged(self) -> bool:
+        """Tell whether the file differs from what its metadata says."""
+        if self.sha512 is None:
+            return False
+        digest = hashlib.sha512()
+        with self.open() as file:
+            while data := file.read(1 << 20):
+                digest.update(data)
+        return digest.hexdigest() != self.sha512
+
+    def chunks(self, size: int) -> Iterator[Array]:
+        """Yield (antennas, size) samples at a time, and then what is left."""
+        wanted, data = size * self.frame_bytes, b""
+        with self.open() as file:
+            for offset, length in self.spans:
+                file.seek(offset)
+                while length:
+                    piece = file.read(min(length, wanted - len(data)))
+                    if not piece:
+                        raise ValueError(f"{self.name} ended before its stated length")
+                    length -= len(piece)
+                    data += piece
+                    if len(data) == wanted:
+                        yield self._convert(data)
+                        data = b""
+        if len(data) >= self.frame_bytes:
+            yield self._convert(data[: len(data) - len(data) % self.frame_bytes])
+
+    def _convert(self, data: bytes) -> Array:
+        kind, size = self.component.kind, self.component.itemsize
+        double = size == 8 or (size == 4 and kind != "f")
+        values = np.frombuffer(data, self.component).astype("d" if double else "f")
+        if kind != "f":
+            full_scale = 2.0 ** (8 * size - 1)
+            values = (values - (full_scale if kind == "u" else 0)) / full_scale
+        return values.view("D" if double else "F").reshape(-1, self.antennas).T
+
+
+class Recording:
+    """Parts side by side, as the antennas of one receiver."""
+
+    def __init__(self, parts: Sequence[Part]) -> None:
+        self._parts = parts
+        self.files = [path for part in parts for path in part.files]
+        self.antennas = sum(part.antennas for part in parts)
+        if self.antennas > MAX_RX_ANTENNAS:
+            raise ValueError(
+                f"a recording may have at most {MAX_RX_ANTENNAS} antennas, got {self.antennas}"
+            )
+        rates = sorted({part.sample_rate for part in parts if part.sample_rate})
+        if rates and rates[-1] > rates[0] * (1 + 1e-6):
+            raise ValueError(f"the antennas must share one sample rate, got {rates} Hz")
+        self.sample_rate = rates[0] if rates else None
+        #: See `Part.gaps`.
+        self.gaps = parts[0].gaps
+        if any(list(part.gaps) != list(self.gaps) for part in parts):
+            raise ValueError(
+                "the antennas must have lost the same samples, got different jumps in "
+                "core:global_index; receive them one at a time"
+            )
+        lengths = [part.data_bytes // part.frame_bytes for part in parts]
+        self.samples = min(lengths)
+        if not self.samples:
+            raise ValueError(f"{parts[lengths.index(0)].name} holds no samples")
+        for part in parts:
+            if spare := part.data_bytes % part.frame_bytes:
+                complain("warning", f"{part.name} ends in a cut-off sample; {spare} bytes left out")
+        if max(lengths) > self.samples:
+            complain(
+                "warning",
+                f"the antennas differ in length ({', '.join(map(str, lengths))} samples); "
+                f"using the first {self.samples}",
+            )
+
+    def damaged(self) -> list[str]:
+        """Read the files through, and return the names of those whose checksum is wrong."""
+        return [part.name for part in self._parts if part.damaged()]
+
+    def stretches(self, size: int) -> Iterator[tuple[int | None, Array]]:
+        """Yield what `chunks` does, cut at each gap, with the samples lost before each piece."""
+        gaps, position = list(self.gaps)[::-1], 0
+        for chunk in self.chunks(size):
+            start, lost = 0, cast("int | None", 0)
+            while gaps and gaps[-1][0] < position + chunk.shape[1]:
+                yield lost, chunk[:, start : gaps[-1][0] - position]
+                place, lost = gaps.pop()
+                start = place - position
+            yield lost, chunk[:, start:]
+            position += chunk.shape[1]
+
+    def chunks(self, size: int) -> Iterator[Array]:
+        """Yield (antennas, n) samples, with n at most `size`. Integers are scaled to +-1."""
+        for pieces in zip(*(part.chunks(size) for part in self._parts), strict=False):
+            count = min(piece.shape[1] for piece in pieces)
+            yield np.concatenate([piece[:, :count] for piece in pieces])

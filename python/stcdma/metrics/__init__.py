@@ -1,0 +1,1 @@
+"""How well a link works: scores against the truth, and quality judged blindly."""

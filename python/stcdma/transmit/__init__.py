@@ -1,0 +1,1 @@
+"""From symbols to chips, for the wanted user and for the others."""

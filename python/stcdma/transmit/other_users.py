@@ -1,0 +1,94 @@
+"""The other users of a downlink."""
+
+from typing import Any
+
+import numpy as np
+
+from .._util import checks
+from .._util.arrays import Array
+from .._util.limits import MAX_USERS
+from ..codes import as_codes, code_book, user_count
+from ..waveform import qpsk
+from ..waveform.alamouti import spread_users
+
+#: Symbols made at a time. A change of settings takes effect at the next batch.
+_BATCH_SYMBOLS = 128
+
+
+class OtherUsers:
+    """The summed chips of `users` symbol-synchronous users that send random QPSK.
+
+    They take the code book's users in order, skipping `wanted_user`. Their powers relative to
+    the wanted user are log-normal, with mean `power_db` and standard deviation `spread_db`.
+    A user that leaves and joins again comes back with the same codes and power.
+    """
+
+    def __init__(
+        self,
+        users: int = 9,
+        spread_db: float = 3.0,
+        power_db: float = 0.0,
+        family: str = "random",
+        length: int = 32,
+        tx_antennas: int = 2,
+        wanted_user: int = 0,
+        seed: int = 0,
+    ) -> None:
+        self.tx_antennas, self.length = code_book(family, length, wanted_user, tx_antennas).shape
+        self._family, self._wanted_user = family, int(wanted_user)
+        self._most = min(user_count(family, length, tx_antennas) - 1, MAX_USERS)
+        self._seed = checks.whole("seed", seed, 0)
+        self._deviates = np.random.default_rng([self._seed, 0]).standard_normal(self._most)
+        self.set_users(users)
+        self.set_spread_db(spread_db)
+        self.set_power_db(power_db)
+        self.reset()
+
+    @staticmethod
+    def number_of(codes: Any, users: int) -> int:
+        """Return which of the first `users` random users shares a code with `codes`, or `users`."""
+        rows = as_codes(codes)
+        for user in range(min(users, MAX_USERS)):
+            theirs = as_codes(code_book("random", rows.shape[1], user, len(rows)))
+            if abs(rows @ theirs.T).max() > 1 - 1e-6:
+                return user
+        return users
+
+    def reset(self) -> None:
+        """Start the same stream again."""
+        self._rng = np.random.default_rng([self._seed, 1])
+        self._ready: Array = np.zeros((self.tx_antennas, 0), np.complex64)
+
+    def set_users(self, users: int) -> None:
+        """Let users join or leave."""
+        users = checks.whole("users", users, 0, self._most, "the codes left in the book")
+        numbers = [n for n in range(users + 1) if n != self._wanted_user][:users]
+        rows = [
+            as_codes(code_book(self._family, self.length, n, self.tx_antennas)) for n in numbers
+        ]
+        self._codes = np.reshape(rows, (users, self.tx_antennas, self.length))
+        self.users = users
+
+    def set_spread_db(self, spread_db: float) -> None:
+        """Set the standard deviation of the users' powers."""
+        self.spread_db = checks.real("spread_db", spread_db, 0, 40)
+
+    def set_power_db(self, power_db: float) -> None:
+        """Set the mean of the users' powers in dB."""
+        self.power_db = checks.real("power_db", power_db, -100, 100)
+
+    @property
+    def amplitudes(self) -> Array:
+        """Each present user's amplitude, the wanted user's being 1."""
+        return 10 ** ((self.power_db + self.spread_db * self._deviates[: self.users]) / 20)
+
+    def generate(self, count: int) -> Array:
+        """Return the next `count` chips, shape (tx_antennas, count)."""
+        missing = checks.whole("count", count, 0) - self._ready.shape[1]
+        if missing > 0:
+            codes = self._codes * self.amplitudes[:, None, None]
+            shape = -(-missing // (_BATCH_SYMBOLS * self.length)), self.users, _BATCH_SYMBOLS
+            batches = spread_users(qpsk.random_symbols(self._rng, shape), codes)
+            self._ready = np.concatenate([self._ready, batches], axis=1)
+        chips, self._ready = self._ready[:, :count], self._ready[:, count:]
+        return chips

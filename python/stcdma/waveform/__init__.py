@@ -1,0 +1,1 @@
+"""What is on the air: QPSK, Alamouti coding, pulses, and the receiver's model of them."""

@@ -1,0 +1,118 @@
+"""Alamouti coding, and the change of variables that makes it look like plain CDMA.
+
+For the pair (a, b), antenna 1 sends a then -conj(b), and antenna 2 sends b then conj(a).
+Antenna 1's sequence is called the *folded* stream. A blind receiver turns a and b in opposite
+directions, so it turns every folded symbol the same way: receivers, phase trackers and
+differential coding all work on the folded stream. With one antenna, folding does nothing.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._util.arrays import Array, as_symbols
+from .._util.compiler import kernel
+from ..codes import as_codes
+
+_PARTNER_SIGNS = np.array([[1], [-1]], np.float32)
+#: What blindness may multiply a pair by: opposite turns with two antennas, or equal ones with one.
+AMBIGUITIES = np.array([[1, 1], [-1, -1], [1j, -1j], [-1j, 1j], [1j, 1j], [-1j, -1j]], np.complex64)
+
+
+def fold(symbols: Array, tx_antennas: int = 2) -> Array:
+    """Map (a, b) to (a, -conj b) along the last axis. Folding twice gives the symbols back."""
+    folded = symbols.copy()
+    if tx_antennas == 2:
+        folded.real[..., 1::2] *= -1
+    return folded
+
+
+@kernel()
+def partners(folded: Array) -> Array:
+    """Return what antenna 2 sends while antenna 1 sends `folded`, along the first axis."""
+    sent = np.conj(folded[np.arange(len(folded)) ^ 1])
+    np.negative(sent[::2], sent[::2])
+    return sent
+
+
+def partner_signatures(halves: Array) -> Array:
+    """Return the signature of each symbol's partner, for signatures (..., 2, window)."""
+    return halves[..., ::-1, :].conj() * _PARTNER_SIGNS
+
+
+def barred(constraint: Array) -> Array:
+    """Return the paper's C-bar, which acts on conj(g) to give the partner's signature."""
+    top, bottom = np.split(constraint, 2)
+    return np.concatenate([bottom, -top])
+
+
+def superposed(pieces: Array) -> Array:
+    """Turn folded symbols times their signatures (symbols, rx, tx, window) into their chips.
+
+    The result, shape (symbols, rx, window), takes the place of the first antenna's pieces.
+    """
+    chips = pieces[:, :, 0]
+    if pieces.shape[2] == 2:
+        chips[0::2] -= pieces[1::2, :, 1].conj()
+        chips[1::2] += pieces[0::2, :, 1].conj()
+    return chips
+
+
+def split_late(folded: Array, before: complex) -> Array:
+    """Return the stream that was sent, if `folded` is antenna 2 alone with pairs split one off.
+
+    Each pair's first symbol then comes a pair late. `before` is the last one that did.
+    Antenna 1 alone would merely shift the stream.
+    """
+    other = np.empty_like(folded)
+    other[0::2], other[1], other[3::2] = folded[1::2], before, folded[:-2:2]
+    return other
+
+
+def determinants(first: Array, second: Array) -> Array:
+    """Return (|a|^2 + |b|^2) h1 h2 for each two symbols in a row, if they are a pair.
+
+    `first` and `second`, shape (symbols, n), are despread with each antenna's code. The result
+    holds no data, and turns at twice the carrier offset.
+    """
+    one, two = first[:, :, None], second[:, None, :]
+    return (one[:-1] * two[1:] - two[:-1] * one[1:]).reshape(len(one) - 1, -1)
+
+
+def encode(symbols: Array, tx_antennas: int) -> Array:
+    """Return what each antenna sends, (tx_antennas, ..., n), for symbols (..., n)."""
+    sent = np.empty((tx_antennas, *symbols.shape), symbols.dtype)
+    sent[0] = fold(symbols, tx_antennas)
+    if tx_antennas == 2:
+        sent[1, ..., 0::2] = symbols[..., 1::2]
+        sent[1, ..., 1::2] = symbols[..., 0::2].conj()
+    return sent
+
+
+def spread_users(symbols: Array, codes: Array) -> Array:
+    """Sum users' symbols (users, n) on their scaled codes (users, tx, N) into chips (tx, n N).
+
+    Symbols may also come in batches, (batches, users, n), which follow one another.
+    """
+    tx_antennas = codes.shape[1]
+    sent = encode(symbols if symbols.ndim == 3 else symbols[None], tx_antennas).swapaxes(2, 3)
+    rows = codes.transpose(1, 0, 2).astype(np.complex64)[:, None]
+    # One user needs no sum, and an elementwise product is several times faster.
+    chips = sent * rows if len(codes) == 1 else np.ascontiguousarray(sent) @ rows
+    return chips.reshape(tx_antennas, -1)
+
+
+def spread(symbols: ArrayLike, codes: Any = None) -> Array:
+    """Return the chips of one user, shape (tx, len(symbols) * N).
+
+    >>> spread([1, 2], [[1, 1, 1, 1], [1, -1, 1, -1]]).real
+    array([[ 0.5,  0.5,  0.5,  0.5, -1. , -1. , -1. , -1. ],
+           [ 1. , -1. ,  1. , -1. ,  0.5, -0.5,  0.5, -0.5]], dtype=float32)
+    """
+    rows, symbols = as_codes(codes), as_symbols(symbols)
+    if len(symbols) % len(rows):
+        raise ValueError(
+            f"two antennas send pairs, so the number of symbols must be even, got {len(symbols)}"
+        )
+    return spread_users(symbols[None], rows[None])

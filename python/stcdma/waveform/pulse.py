@@ -1,0 +1,98 @@
+"""Root-raised-cosine pulses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._util import checks
+from .._util.arrays import Array, as_streams
+from .._util.compiler import load_kernels
+from .._util.fir import add_filtered
+from .._util.limits import MAX_CODE_LENGTH, MAX_SAMPLES_PER_CHIP, MAX_USERS, MIN_CODE_LENGTH
+
+#: Chips on each side of a pulse's peak. At roll-off 0.35 the rest is 55 dB down.
+REACH = 12
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """The pulse on the air."""
+
+    samples_per_chip: int = 2
+    rolloff: float = 0.35
+
+    def __post_init__(self) -> None:
+        whole = checks.whole("samples_per_chip", self.samples_per_chip, 2, MAX_SAMPLES_PER_CHIP)
+        object.__setattr__(self, "samples_per_chip", whole)
+        checks.real("rolloff", self.rolloff, 0.1, 1)
+
+    def spectrum(self, frequencies: Array) -> Array:
+        """Return the amplitude response at frequencies in cycles a chip."""
+        into_edge = (abs(frequencies) - (1 - self.rolloff) / 2) / self.rolloff
+        return np.cos(np.pi / 2 * np.clip(into_edge, 0, 1))
+
+    def taps(self) -> Array:
+        """Return the pulse, of unit energy. Its peak is REACH chips in."""
+        size, reach = 1024 * self.samples_per_chip, REACH * self.samples_per_chip
+        pulse = np.fft.irfft(self.spectrum(np.fft.rfftfreq(size, 1 / self.samples_per_chip)))
+        taps = pulse[np.arange(-reach, reach + 1)]
+        return taps / np.linalg.norm(taps)
+
+    def transmit_taps(self, length: int = 32, users: float = 1, backoff_db: float = 1) -> Array:
+        """Return the pulse, scaled so that I and Q stay `backoff_db` under 1 whatever is sent.
+
+        `users` is the sum of all users' amplitudes: their number, if they are equally strong.
+        """
+        length = checks.whole("length", length, MIN_CODE_LENGTH, MAX_CODE_LENGTH)
+        largest_chip = checks.positive("users", users, 1e3 * MAX_USERS) / np.sqrt(2 * length)
+        peak = 10 ** (-checks.real("backoff_db", backoff_db, 0, 100) / 20)
+        taps, step = self.taps(), self.samples_per_chip
+        largest_sum = max(abs(taps[phase::step]).sum() for phase in range(step))
+        return taps * (peak / (largest_chip * largest_sum))
+
+
+class PulseShaper:
+    """Turn chips (antennas, n) into samples (antennas, n samples_per_chip), REACH chips late.
+
+    The other arguments are those of `Pulse` and `Pulse.transmit_taps`.
+    """
+
+    def __init__(
+        self,
+        antennas: int = 2,
+        samples_per_chip: int = 2,
+        rolloff: float = 0.35,
+        length: int = 32,
+        users: float = 1,
+        backoff_db: float = 1,
+    ) -> None:
+        self.antennas, self.pulse = checks.tx_antennas(antennas), Pulse(samples_per_chip, rolloff)
+        self.taps = self.pulse.transmit_taps(length, users, backoff_db).astype(np.float32)
+        #: The chips' gain once matched-filtered. Scale noise by it to keep an Eb/N0.
+        self.gain = float(np.linalg.norm(self.taps))
+        step = self.pulse.samples_per_chip
+        self._phases = np.pad(self.taps, (0, step - 1)).reshape(-1, step)[::-1].T.copy()
+        load_kernels(PulseShaper)
+        self.reset()
+
+    def reset(self) -> None:
+        """Start a new stream."""
+        self._history: Array = np.zeros((self.antennas, 2 * REACH), np.complex64)
+
+    def process(self, chips: ArrayLike) -> Array:
+        """Return the samples for these chips."""
+        new = as_streams("chips", chips, self.antennas)
+        count, step = new.shape[1], self.pulse.samples_per_chip
+        line = np.concatenate([self._history, new], axis=1, dtype=np.complex64)
+        self._history = line[:, count:]
+        phases = np.zeros((step, self.antennas, count), np.complex64)
+        with np.errstate(invalid="ignore", over="ignore"):
+            for taps, rows in zip(self._phases, phases, strict=True):
+                for row, total in zip(line, rows, strict=True):
+                    if count:
+                        add_filtered(row, taps, total)
+        samples = np.empty((self.antennas, count * step), np.complex64)
+        for phase, rows in enumerate(phases):
+            samples[:, phase::step] = rows
+        return samples

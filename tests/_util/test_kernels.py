@@ -1,0 +1,160 @@
+"""The compiled kernels and their NumPy twins, against direct sums and against each other."""
+
+import subprocess
+import sys
+from contextlib import nullcontext
+
+import numpy as np
+import pytest
+import radio
+import reference
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import stcdma
+from stcdma._util import blas, compiler, fir, linalg
+from stcdma.sync.sampler import Sampler, Timing
+from stcdma.waveform.model import SignalModel
+from stcdma.waveform.pulse import Pulse
+
+both_paths = pytest.mark.parametrize("path", [nullcontext, compiler.plain_kernels])
+compiled_only = pytest.mark.skipif(isinstance(compiler.find_numba(), str), reason="no Numba")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _loaded():
+    compiler.load_kernels()
+
+
+def noise(seed, *shape):
+    return reference.gaussian(np.random.default_rng(seed), shape).astype("F")
+
+
+@both_paths
+@settings(max_examples=60)
+@given(size=st.integers(1, 40), count=st.integers(1, 20), zeros=st.integers(0, 40))
+def test_sums_factors_and_solves_equal_numpys(path, size, count, zeros):
+    rows, right = noise(size, 3 * size + 2, size), noise(count, count, size)
+    right[count // 2 :, :zeros] = 0
+    with path():
+        factor = linalg.gram(rows, linalg.matrix(size, size))
+        covariance = rows.T.astype(complex) @ rows.conj()
+        np.testing.assert_allclose(np.tril(factor), np.tril(covariance), atol=1e-4)
+        linalg.cholesky(factor)
+        white = right.copy("F")
+        assert linalg.eliminate(white, factor, False)
+    expected = np.linalg.cholesky(covariance)
+    np.testing.assert_allclose(np.tril(factor), expected, atol=1e-4)
+    np.testing.assert_allclose(white, right @ np.linalg.inv(expected).conj().T, atol=1e-4)
+
+
+@both_paths
+@given(length=st.integers(4, 20), paths=st.integers(1, 4), rx=st.integers(1, 4))
+def test_alamouti_symmetry_gives_the_whole_sum(path, length, paths, rx):
+    model = SignalModel([[1] * length, [1, -1] * 2 + [1] * (length - 4)], paths, rx)
+    with path():
+        rows = model.observe(noise(0, rx, 6 * length + paths - 1), np.arange(3.0)).reshape(6, -1)
+        total = linalg.gram(rows, linalg.matrix(*[rows.shape[1]] * 2), model.half)
+    np.testing.assert_allclose(np.tril(total), np.tril(rows.T @ rows.conj()), atol=1e-4)
+
+
+@both_paths
+def test_a_long_sum_without_noise_stays_precise(path):
+    rows = np.tile(noise(0, 4, 30), (1000, 1))
+    with path():
+        total = linalg.gram(rows, linalg.matrix(30, 30))
+    assert (
+        abs(np.tril(total - rows.T.astype(complex) @ rows.conj())).max() < 2e-6 * total.real.max()
+    )
+
+
+@both_paths
+@pytest.mark.parametrize("value", [-1, 0])
+def test_a_matrix_with_no_factor_is_refused(path, value):
+    square = np.asfortranarray(np.diag([1] * 11 + [value]), "F")
+    with path(), pytest.raises(np.linalg.LinAlgError):
+        linalg.cholesky(square)
+
+
+@both_paths
+def test_a_matrix_that_would_be_misread_is_refused(path):
+    with path():
+        for rows, size in (np.ones((3, 4), complex), 4), (np.ones((3, 4), "F"), 5):
+            with pytest.raises(TypeError):
+                linalg.gram(rows, linalg.matrix(size, size))
+        with pytest.raises(ValueError, match=r"fit|broadcast"):
+            fir.add_filtered(noise(0, 9), np.ones(5, "f"), noise(0, 7))
+    with pytest.raises(TypeError, match="Fortran order"):
+        blas.gram(np.ones((4, 3), "F"), linalg.matrix(4, 4))
+
+
+@both_paths
+@pytest.mark.parametrize("step", [2, 3, 8])
+def test_the_sampler_reads_a_tone_at_the_right_instants(path, step):
+    timing = Timing(20.37 * step, clock=2e-5, carrier=0.011, phase=0.3, delays=(0, 2))
+    tone = np.exp(2j * np.pi * 0.2 / step * np.arange(1400 * step)).astype("F")
+    with path():
+        chips = Sampler(Pulse(step)).read(np.array([tone, tone]), timing, 1300)
+    times = timing.start / step + np.arange(1300) / (1 + timing.clock)
+    expected = step * np.exp(2j * np.pi * (0.2 * times - 0.011 * np.arange(1300) - 0.3))
+    assert (
+        abs(chips - expected * np.exp(2j * np.pi * 0.4 * np.arange(2))[:, None]).max() < 0.01 * step
+    )
+
+
+@compiled_only
+@pytest.mark.parametrize("algorithm", stcdma.ALGORITHMS)
+@pytest.mark.parametrize(("tx", "rx"), [(2, 2), (1, 1)])
+def test_both_paths_give_the_same_symbols(algorithm, tx, rx):
+    link, results = reference.fading_downlink(1, 1e-4, 2400, users=4, tx=tx, rx=rx), []
+    for path in (nullcontext, compiler.plain_kernels):
+        with path():
+            known = reference.extra(algorithm, link.sent)
+            receiver = stcdma.Receiver(link.codes, 6, rx, algorithm, **known)
+            results.append(reference.receive(receiver, link.chips))
+    assert np.mean(abs(results[0] - results[1]) ** 2) < 1e-6
+
+
+@compiled_only
+def test_both_paths_give_the_same_link():
+    link, results = radio.air(3, rx=2, count=4000), []
+    misfits = [kernel.misfits for kernel in compiler.KERNELS]
+    for path in (nullcontext, compiler.plain_kernels):
+        with path():
+            results.append(stcdma.LinkReceiver(link.codes, 6, 2).process(link.samples).soft)
+    assert [kernel.misfits for kernel in compiler.KERNELS] == misfits
+    assert np.mean(abs(results[0]) ** 2) > 0.5
+    assert np.mean(abs(results[0] - results[1]) ** 2) < 1e-5
+
+
+@compiled_only
+def test_kernels_release_the_gil_and_are_cached():
+    for kernel in compiler.KERNELS:
+        assert kernel.run.targetoptions["nogil"]
+        assert len(kernel.run.signatures) == len(kernel.signatures)
+    script = """
+import sys, stcdma
+from stcdma._util.compiler import KERNELS, load_kernels
+assert "numba" not in sys.modules
+load_kernels()
+print(sum(sum(k.run.stats.cache_misses.values()) for k in KERNELS))
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=200)
+    assert (result.stdout, result.stderr) == (b"0\n", b"")
+
+
+@pytest.mark.parametrize("algorithm", stcdma.ALGORITHMS)
+def test_no_kernel_is_loaded_in_the_middle_of_a_stream(algorithm, monkeypatch):
+    link = radio.air(0, users=2, count=2400, length=16)
+    known = reference.extra(algorithm, link.sent)
+    streams = [lambda: stcdma.Receiver(link.codes, 6, 1, algorithm, **known)]
+    if algorithm == "ddls":
+        streams += [lambda: stcdma.LinkReceiver(link.codes), lambda: stcdma.PulseShaper(1)]
+        streams += [lambda: stcdma.ChannelEstimator(link.codes)]
+    for make in streams:
+        for kernel in compiler.KERNELS:
+            monkeypatch.setattr(kernel, "run", kernel._first_call)
+        stream = make()
+        loaded = [kernel.loaded for kernel in compiler.KERNELS]
+        stream.process(link.samples)
+        assert [kernel.loaded for kernel in compiler.KERNELS] == loaded

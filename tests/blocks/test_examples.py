@@ -1,0 +1,144 @@
+"""Every example compiles with grcc, and those that need no radio run."""
+
+import re
+import socket
+import subprocess
+import sys
+import threading
+
+import pytest
+from companion import EXAMPLES, ROOT, drive, environment, grcc, python
+from flowgraphs import until
+
+HELLO = "Hello from gr-stcdma"
+STAND_INS = (
+    f"import sys; sys.path.append({str(ROOT / 'tests/helpers')!r})\n"
+    "import stand_ins; stand_ins.main()"
+)
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("examples")
+    grcc(EXAMPLES, folder)
+    return folder
+
+
+def test_every_example_compiles(compiled):
+    assert len(EXAMPLES) >= 3
+    for example in EXAMPLES:
+        assert (compiled / f"{example.stem}.py").exists()
+
+
+@pytest.mark.parametrize(("name", "most"), [("loopback_headless", 1e-4), ("embedded_python", 4e-4)])
+def test_headless_examples_recover_the_user(compiled, name, most):
+    ber, bits = re.search(r"BER (\S+) .* in (\d+) bits", python(compiled, f"{name}.py")).groups()
+    assert int(bits) > 30000
+    assert float(ber) < most
+
+
+def test_qt_loopback_follows_its_sliders(compiled):
+    body = """
+until(lambda: top.meter.meter.bits > 4000 and top.meter.ber() < 1e-2)
+top.set_ebn0_db(0)
+top.set_users(16)
+top.set_doppler(1)
+until(lambda: top.meter.recent_ber() > 2e-2)
+print("followed")
+"""
+    assert "followed" in drive(compiled, "loopback_qt", body)
+
+
+def test_the_dashboard_follows_its_controls(compiled):
+    body = """
+until(lambda: top.ccm.locked() and top.rake.sinr_db() < top.ccm.sinr_db() < top.ddls.sinr_db())
+before = top.ddls.sinr_db()
+top.set_power_db(10)
+top.join.click()
+until(lambda: top.joined == 6 and top.rake_meter.recent_ber() > 0.1)
+until(lambda: top.ddls.sinr_db() < before - 1)
+until(lambda: top.joint_lock.widget.text() == "16 users found")
+until(lambda: top.joint.sinr_db() > top.ddls.sinr_db() + 2)
+print("followed")
+"""
+    assert "followed" in drive(compiled, "dashboard", body)
+
+
+def test_the_chat_survives_a_jump_in_the_carrier(compiled):
+    body = """
+until(top.receiver.locked)
+top.set_carrier_offset(-2000)
+top.set_clock_ppm(-30)
+until(lambda: top.receiver.locked() and top.receiver.synchroniser.carrier_offset() < -0.007)
+top.transmitter.send(b"<b>still here</b>")
+until(lambda: "<b>still here</b>" in top.text.widget.toPlainText())
+print("arrived")
+"""
+    assert "arrived" in drive(compiled, "chat", body)
+
+
+def test_the_simulated_link_delivers(compiled):
+    body = "until(top.text.widget.toPlainText)\nprint(top.text.widget.toPlainText())"
+    assert HELLO in drive(compiled, "simulated_link", body)
+
+
+def test_a_file_source_arrives_whole(compiled):
+    sent, received = compiled / "send_file.py", compiled / "received.bin"
+    with subprocess.Popen([sys.executable, sent], cwd=compiled, env=environment(compiled)) as link:
+        try:
+            until(lambda: received.exists() and received.stat().st_size >= sent.stat().st_size)
+        finally:
+            link.kill()
+    assert received.read_bytes() == sent.read_bytes()
+
+
+@pytest.mark.parametrize(
+    "names", ["usrp_transmitter usrp_receiver", "b210_loopback", "soapy_transmitter soapy_receiver"]
+)
+def test_radio_flowgraphs_run_on_stand_ins(compiled, names):
+    output = python(compiled, "-c", STAND_INS, *names.split())
+    assert HELLO in output
+    assert "checked set_gain" in output
+    assert re.search(r"locked \(level -\d.*chip clock seen", output)
+
+
+def test_the_b210_loopback_takes_a_strong_filtered_signal_over_cables(compiled, monkeypatch):
+    monkeypatch.setenv("STAND_IN_CABLES", "1")
+    assert HELLO in python(compiled, "-c", STAND_INS, "b210_loopback")
+
+
+def test_record_and_replay(compiled, command):
+    script = compiled / "usrp_record.py"
+    script.write_text(script.read_text().replace("seconds=5", "seconds=1.5"))
+    python(compiled, "-c", STAND_INS, "usrp_transmitter", "usrp_record")
+    assert HELLO in python(compiled, "replay.py")
+    command("codes", "--output", compiled / "codes")
+    files = [compiled / f"capture-{antenna}" for antenna in range(2)]
+    assert re.search(
+        r"\(\+115\d\d Hz\)", command("receive", *files, "--codes", compiled / "codes")[1]
+    )
+
+
+def test_two_processes_over_zeromq(compiled):
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{free.getsockname()[1]}"
+    processes = [
+        subprocess.Popen(
+            [sys.executable, f"zmq_{end}.py", "--address", address],
+            cwd=compiled,
+            env=environment(compiled),
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        for end in ("transmitter", "receiver")
+    ]
+    limit = threading.Timer(60, processes[1].kill)
+    limit.start()
+    try:
+        assert any(HELLO in line for line in processes[1].stdout)
+    finally:
+        limit.cancel()
+        for process in processes:
+            process.kill()
+            process.communicate()
