@@ -12,7 +12,8 @@ parameters:
   default: '2'
   options: ['1', '2', '3', '4']
   hide: part
-- {id: samples_per_chip, label: Samples a chip, dtype: int, default: '2', options: ['2', '4', '8']}
+- {id: samples_per_chip, label: Samples a chip, dtype: real, default: '2'}
+- {id: offset, label: Offset (cycles/sample), dtype: real, default: '0', hide: part}
 - {id: rolloff, label: Roll-off, dtype: real, default: '0.35', hide: part}
 - id: max_carrier_offset
   label: Carrier range (cycles/chip)
@@ -49,7 +50,8 @@ asserts:
 - ${ 8 <= stcdma.Spreader(codes[0]).length <= 256 }
 - ${ 1 <= paths <= min(stcdma.Spreader(codes[0]).length, 128) }
 - ${ 1 <= rx_antennas <= 4 }
-- ${ 2 <= samples_per_chip <= 16 }
+- ${ max(1.4, 1 + rolloff) <= samples_per_chip <= 100 }
+- ${ abs(offset) <= 0.5 }
 - ${ 0.1 <= rolloff <= 1 }
 - ${ 0 <= max_carrier_offset <= 0.1 }
 - ${ 0 <= max_clock_ppm <= 200 }
@@ -63,6 +65,7 @@ templates:
         paths=${paths},
         rx_antennas=${rx_antennas},
         samples_per_chip=${samples_per_chip},
+        offset=${offset},
         rolloff=${rolloff},
         max_carrier_offset=${max_carrier_offset},
         max_clock_ppm=${max_clock_ppm},
@@ -81,6 +84,6 @@ documentation: |-
     Codes: a list of Code Books, one for each output. The lock is taken on the first, so that user must be sending.
     Other users' codes: a list of users to cancel that need no output, or None. Any that are not listed are learnt.
     Soft output: adds the streams.
-    Paths, Rx antennas, Samples a chip, Roll-off, Carrier range, Clock range, Sample rate: as on ST-CDMA Receiver.
+    Paths, Rx antennas, Samples a chip, Offset, Roll-off, Carrier range, Clock range, Sample rate: as on ST-CDMA Receiver.
 
 file_format: 1

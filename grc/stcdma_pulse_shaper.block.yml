@@ -5,7 +5,8 @@ flags: [python]
 
 parameters:
 - {id: antennas, label: Antennas, dtype: int, default: '2', options: ['1', '2'], hide: part}
-- {id: samples_per_chip, label: Samples a chip, dtype: int, default: '2', options: ['2', '4', '8']}
+- {id: samples_per_chip, label: Samples a chip, dtype: real, default: '2'}
+- {id: offset, label: Offset (cycles/sample), dtype: real, default: '0', hide: part}
 - {id: rolloff, label: Roll-off, dtype: real, default: '0.35', hide: part}
 - {id: length, label: Code length (chips), dtype: int, default: '32', hide: part}
 - {id: users, label: Users, dtype: real, default: '1'}
@@ -19,7 +20,8 @@ outputs:
 
 asserts:
 - ${ 1 <= antennas <= 2 }
-- ${ 2 <= samples_per_chip <= 16 }
+- ${ max(1.4, 1 + rolloff) <= samples_per_chip <= 100 }
+- ${ abs(offset) <= 0.5 - (1 + rolloff) / (2 * samples_per_chip) + 1e-9 }
 - ${ 0.1 <= rolloff <= 1 }
 - ${ 4 <= length <= 1024 }
 - ${ users > 0 }
@@ -31,6 +33,7 @@ templates:
     stcdma.pulse_shaper(
         antennas=${antennas},
         samples_per_chip=${samples_per_chip},
+        offset=${offset},
         rolloff=${rolloff},
         length=${length},
         users=${users},
@@ -44,7 +47,9 @@ documentation: |-
 
   Parameters:
     Antennas: 1 or 2.
-    Samples a chip, Roll-off: as at the receiver.
+    Samples a chip: the sample rate over the chip rate, from 1.4 to 100, whole or not. The two ends need not agree.
+    Offset: where the signal lies from the radio's centre, in Hz over the sample rate. It keeps the signal clear of DC.
+    Roll-off: of the root-raised-cosine pulse. The two ends must agree.
     Code length: the spreader's, which sets the size of a chip.
     Users: the sum of all users' amplitudes at the input. That is their number if they are equally strong.
     Back-off: how far under full scale the highest possible peak lies.

@@ -12,7 +12,8 @@ parameters:
   default: '1'
   options: ['1', '2', '3', '4']
   hide: part
-- {id: samples_per_chip, label: Samples a chip, dtype: int, default: '2', options: ['2', '4', '8']}
+- {id: samples_per_chip, label: Samples a chip, dtype: real, default: '2'}
+- {id: offset, label: Offset (cycles/sample), dtype: real, default: '0', hide: part}
 - {id: rolloff, label: Roll-off, dtype: real, default: '0.35', hide: part}
 - id: max_carrier_offset
   label: Carrier range (cycles/chip)
@@ -39,7 +40,8 @@ asserts:
 - ${ 8 <= stcdma.Spreader(codes).length <= 256 }
 - ${ 1 <= paths <= min(stcdma.Spreader(codes).length, 128) }
 - ${ 1 <= rx_antennas <= 4 }
-- ${ 2 <= samples_per_chip <= 16 }
+- ${ max(1.4, 1 + rolloff) <= samples_per_chip <= 100 }
+- ${ abs(offset) <= 0.5 }
 - ${ 0.1 <= rolloff <= 1 }
 - ${ 0 <= max_carrier_offset <= 0.1 }
 - ${ 0 <= max_clock_ppm <= 200 }
@@ -54,6 +56,7 @@ templates:
         paths=${paths},
         rx_antennas=${rx_antennas},
         samples_per_chip=${samples_per_chip},
+        offset=${offset},
         rolloff=${rolloff},
         max_carrier_offset=${max_carrier_offset},
         max_clock_ppm=${max_clock_ppm},
@@ -71,7 +74,9 @@ documentation: |-
     Codes: the wanted user's, at most 256 chips long.
     Paths: the longest channel to allow for.
     Rx antennas: 1 to 4, all on one clock. They may be skewed by up to 24 chips.
-    Samples a chip, Roll-off: as at the transmitter.
+    Samples a chip: the sample rate over the chip rate, from 1.4 to 100, whole or not. The two ends need not agree.
+    Offset: where the signal lies from the radio's centre, in Hz over the sample rate. It keeps the signal clear of DC.
+    Roll-off: of the root-raised-cosine pulse. The two ends must agree.
     Carrier range, Clock range: how far either way to search. 0.01 cycles a chip is 10 kHz at 1 Mchip/s. A wider carrier range costs time in proportion.
     Report every: how often the offsets are sent. 0 sends them only at a new lock.
     Sample rate: what rx_time tags are read against. With 0 it comes from rx_rate tags; give it if the stream was resampled after the radio.

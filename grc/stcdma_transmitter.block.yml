@@ -5,7 +5,8 @@ flags: [python]
 
 parameters:
 - {id: codes, label: Codes, dtype: raw, default: stcdma.code_book()}
-- {id: samples_per_chip, label: Samples a chip, dtype: int, default: '2', options: ['2', '4', '8']}
+- {id: samples_per_chip, label: Samples a chip, dtype: real, default: '2'}
+- {id: offset, label: Offset (cycles/sample), dtype: real, default: '0', hide: part}
 - {id: rolloff, label: Roll-off, dtype: real, default: '0.35', hide: part}
 - {id: fec, label: Coding, dtype: bool, default: 'True'}
 - {id: other_users, label: Other users, dtype: int, default: '0'}
@@ -30,7 +31,8 @@ outputs:
 
 asserts:
 - ${ stcdma.valid_codes(codes) }
-- ${ 2 <= samples_per_chip <= 16 }
+- ${ max(1.4, 1 + rolloff) <= samples_per_chip <= 100 }
+- ${ abs(offset) <= 0.5 - (1 + rolloff) / (2 * samples_per_chip) + 1e-9 }
 - ${ 0.1 <= rolloff <= 1 }
 - ${ 0 <= other_users <= 1024 }
 - ${ 0 <= backoff_db <= 100 }
@@ -43,6 +45,7 @@ templates:
     stcdma.transmitter(
         codes=${codes},
         samples_per_chip=${samples_per_chip},
+        offset=${offset},
         rolloff=${rolloff},
         fec=${fec},
         other_users=${other_users},
@@ -58,7 +61,9 @@ documentation: |-
 
   Parameters:
     Codes: a Code Book. Two rows mean Alamouti, one row a single antenna.
-    Samples a chip, Roll-off: as at the receiver.
+    Samples a chip: the sample rate over the chip rate, from 1.4 to 100, whole or not. The two ends need not agree.
+    Offset: where the signal lies from the radio's centre, in Hz over the sample rate. It keeps the signal clear of DC.
+    Roll-off: of the root-raised-cosine pulse. The two ends must agree.
     Coding: a rate 1/2 convolutional code from gr-fec. The receiver needs no telling.
     Other users: adds so many users of equal power, with random codes and symbols.
     Back-off: how far under full scale the highest possible peak lies.

@@ -3,7 +3,9 @@
 This package never imports GNU Radio. The blocks are in `gnuradio.stcdma`.
 """
 
+from . import io
 from ._moved import keep_old_paths
+from ._util.version import VERSION
 from .channel import PROFILES, Impairments, MultipathChannel, noise_voltage
 from .codes import code_book, codes_differ, read_codes, user_count, valid_codes, write_codes
 from .conditioning import Conditioner
@@ -22,7 +24,7 @@ from .waveform.alamouti import spread
 from .waveform.model import SignalModel
 from .waveform.pulse import PulseShaper
 
-__version__ = "0.1.0"
+__version__ = VERSION
 keep_old_paths()
 
 __all__ = [
@@ -48,6 +50,7 @@ __all__ = [
     "Synchroniser",
     "code_book",
     "codes_differ",
+    "io",
     "noise_voltage",
     "qpsk",
     "read_codes",

@@ -57,10 +57,15 @@ def need(package: str) -> Any:
     try:
         return importlib.import_module(package)
     except ImportError as error:
-        raise CommandError(
-            f"this needs the Python package {package} ({error}). Install it with "
-            f"`{how_to_install(package)}`, or use scripts/setup"
-        ) from None
+        raise CommandError(missing(package, error)) from None
+
+
+def missing(package: str, error: ImportError) -> str:
+    """Say how to get a library that did not import."""
+    return (
+        f"this needs the Python package {package} ({error}). Install it with "
+        f"`{how_to_install(package)}`, or use scripts/setup"
+    )
 
 
 def need_gnuradio(what: str = "this command") -> None:
@@ -79,7 +84,7 @@ def need_gnuradio(what: str = "this command") -> None:
 
 
 @contextmanager
-def progress(total: int, unit: str) -> Iterator[Callable[..., None]]:
+def progress(total: int | None, unit: str) -> Iterator[Callable[..., None]]:
     """Yield `advance(count)` for a progress bar, which shows only on a terminal.
 
     `advance(done, total)` sets both outright.
@@ -90,7 +95,13 @@ def progress(total: int, unit: str) -> Iterator[Callable[..., None]]:
         yield lambda *_: None
         return
     tqdm.monitor_interval = 0  # Its thread would be copied, locks and all, into forked workers.
-    with tqdm(total=total, unit=unit, unit_scale=total > 9999, leave=False, disable=None) as bar:
+    with tqdm(
+        total=total,
+        unit=unit,
+        unit_scale=(total or 0) > 9999,
+        leave=False,
+        disable=None if total else True,
+    ) as bar:
 
         def advance(count: int, total: int | None = None) -> None:
             if total is not None:

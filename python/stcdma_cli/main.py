@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .console import BROKEN, CommandError, complain, printable
+from .console import BROKEN, CommandError, complain, missing, printable
 
 _NAMES = "demo codes transmit receive scan sim bench grc examples register doctor"
 #: Each module has a docstring, `add_arguments(parser)` and `run(arguments)`.
@@ -52,6 +52,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except CommandError as error:
         complain("error", str(error))
+        return 1
+    except ModuleNotFoundError as error:  # A CMake install brings no libraries.
+        complain("error", missing(str(error.name).partition(".")[0], error))
         return 1
     except ValueError as error:
         complain("error", str(error))

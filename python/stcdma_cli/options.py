@@ -1,11 +1,14 @@
 """Arguments that several commands share."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any
 
 from stcdma.io import Recording, open_recording
 from stcdma.receivers import ALGORITHMS, DEFAULT_ALGORITHM
+
+from .console import complain
 
 
 def add_codes(parser: argparse.ArgumentParser) -> None:
@@ -26,12 +29,25 @@ def add_algorithm(parser: argparse.ArgumentParser, default: str = DEFAULT_ALGORI
     )
 
 
-def add_pulse(parser: argparse.ArgumentParser, group: Any = None) -> None:
-    """Add --samples-per-chip, to `group` if there is one, and --rolloff."""
-    (group or parser).add_argument(
-        "--samples-per-chip", type=int, default=2, metavar="N", help="default: 2"
+def output(name: str) -> Path:
+    """Read an output's name, of which "-" is standard output."""
+    return Path("/dev/stdout" if name == "-" else name)
+
+
+def add_tuning(parser: argparse.ArgumentParser, defaults: str, group: Any = None) -> None:
+    """Add the rates, the offset and the roll-off. --samples-per-chip goes in `group`, if any."""
+    rates = parser.add_argument_group("rates and tuning", defaults)
+    (group or rates).add_argument(
+        "--samples-per-chip", type=float, metavar="N", help="from 1.4 to 100, whole or not"
     )
-    parser.add_argument("--rolloff", type=float, default=0.35, help="default: 0.35")
+    rates.add_argument("--chip-rate", type=float, metavar="HZ")
+    rates.add_argument("--sample-rate", type=float, metavar="HZ")
+    rates.add_argument(
+        "--offset", type=float, metavar="HZ", help="where the signal lies, from the centre"
+    )
+    rates.add_argument("--rolloff", type=float, help="of the pulses")
+    # Otherwise -250e3 would pass for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
 def add_reception(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +57,8 @@ def add_reception(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="RECORDING",
-        help="SigMF, raw samples or .npy; antennas as interleaved channels or one file each",
+        help="SigMF, WAV, File Meta, .mat, .npy or raw samples, a pipe, or - for standard input; "
+        "antennas as interleaved channels or one file each",
     )
     add_codes(parser)
     parser.add_argument(
@@ -60,19 +77,35 @@ def add_reception(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="one sample a chip, no carrier offset, and a pair starts at sample 0",
     )
-    add_pulse(parser, timing)
+    defaults = (
+        "What is left out comes from the recording, or is 2 samples per chip, no offset "
+        "and a roll-off of 0.35."
+    )
+    add_tuning(parser, defaults, timing)
     parser.add_argument(
         "--max-carrier-offset",
         type=float,
         metavar="CYCLES",
-        help="search range, in cycles a chip (default: 0.012, or 12 kHz if that is more)",
+        help="search range, in cycles a chip (default: 0.1, or less for codes over 32 chips)",
     )
     parser.add_argument(
-        "--max-clock-ppm", type=float, default=50, metavar="PPM", help="search range (default: 50)"
+        "--max-clock-ppm",
+        type=float,
+        default=120,
+        metavar="PPM",
+        help="search range (default: 120)",
     )
-    parser.add_argument("--format", metavar="TYPE", help="of raw files, such as cf32 or sc16")
+    parser.add_argument("--format", metavar="TYPE", help="of raw files, such as cf32, cs16 or cu8")
+    parser.add_argument(
+        "--channels", type=int, metavar="N", help="antennas interleaved in a raw file"
+    )
+    parser.add_argument("--variable", metavar="NAME", help="the matrix to take from a .mat file")
 
 
 def recording(arguments: argparse.Namespace) -> Recording:
     """Open what `add_reception`'s arguments name."""
-    return open_recording(arguments.recordings, arguments.format)
+    told = arguments.format, arguments.channels, arguments.sample_rate, arguments.variable
+    opened = open_recording(arguments.recordings, *told)
+    for text in opened.warnings:
+        complain("warning", text)
+    return opened

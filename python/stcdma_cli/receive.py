@@ -2,16 +2,25 @@
 
 import argparse
 import sys
+from collections.abc import Iterator
 from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
+from typing import IO
 
 import stcdma
+from stcdma._util import checks
 from stcdma._util.output import check_distinct, check_writable, open_descriptor, whole_file
+from stcdma.packets import Packet
+from stcdma.packets.transfer import piece_of
 
 from . import options
-from .console import CommandError, complain, table
+from .console import CommandError, complain, need, say, table
 from .delivery import Delivery
 from .reception import Reception
+from .reception_plot import History
+
+#: The bytes of a message that are shown as it arrives.
+_SHOWN = 200
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,45 +29,88 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--training", type=Path, metavar="SENT.cf32", help="the first symbols sent, for `trained`"
     )
-    parser.add_argument("--symbols", type=Path, metavar="OUT.cf32", help="write the soft symbols")
-    parser.add_argument("--output", type=Path, metavar="FILE", help="write the received file")
+    parser.add_argument(
+        "--symbols", type=options.output, metavar="OUT.cf32", help="write the soft symbols"
+    )
+    parser.add_argument(
+        "--output", type=options.output, metavar="FILE", help="write the received file"
+    )
+    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="draw what happened")
+    parser.add_argument(
+        "--show-packets",
+        action=argparse.BooleanOptionalAction,
+        help="print a line for each as it arrives (default: only from a pipe)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    codes = stcdma.read_codes(arguments.codes)
-    recording = options.recording(arguments)
-    outputs = [path for path in (arguments.symbols, arguments.output) if path]
-    inputs = [arguments.codes, arguments.training, *arguments.others]
-    check_distinct(outputs, filter(None, [*inputs, *recording.files]))
-    reception = Reception(codes, recording, arguments)
-    deframer = reception.deframer
-    if arguments.output:
-        check_writable(arguments.output)
+    codes, recording = stcdma.read_codes(arguments.codes), options.recording(arguments)
+    outputs = [path for path in (arguments.symbols, arguments.output, arguments.plot) if path]
+    inputs = [arguments.codes, arguments.training, *arguments.others, *recording.files]
+    check_distinct(outputs, filter(None, inputs))
+    for path in filter(None, (arguments.output, arguments.plot)):
+        check_writable(path)
+    if arguments.plot:
+        checks.one_of(
+            "--plot's extension", arguments.plot.suffix.lower(), (".png", ".pdf", ".svg", "")
+        )
+        need("matplotlib")
+    history = History(recording.antennas) if arguments.plot else None
+    reception = Reception(codes, recording, arguments, history)
     damage = [f"{name} does not match its core:sha512" for name in recording.damaged()]
     for text in damage:
         complain("warning", f"{text}; receiving what is there")
-    with Delivery() as delivery:
+    show = recording.samples is None if arguments.show_packets is None else arguments.show_packets
+    # The report must not land among data that goes to standard output.
+    report = sys.stderr if 1 in map(open_descriptor, outputs) else sys.stdout
+    with Delivery() as delivery, redirect_stdout(report):
         with whole_file(arguments.symbols) if arguments.symbols else nullcontext() as symbols:
-            for soft, packets in reception.run():
-                if symbols:
-                    symbols.write(soft.astype("<c8").tobytes())
-                for packet in packets:
-                    delivery.add(packet)
-        if not reception.ever_locked and not deframer.good:
-            raise CommandError(reception.why_no_lock())
-        if arguments.output:
-            delivery.write(arguments.output)
-        counts = f"{deframer.detected} detected, {deframer.good} good, {deframer.bad} bad"
-        rows = [*reception.summary(), ("Packets", counts if deframer.detected else "none")]
-        # The report must not land among data that goes to standard output.
-        with redirect_stdout(sys.stderr if 1 in map(open_descriptor, outputs) else sys.stdout):
-            table([*rows, *delivery.summary()])
-        if problems := [*_shortfalls(deframer, delivery, arguments.output), *damage]:
-            raise CommandError("; ".join(problems))
+            for packet in _packets(reception, symbols):
+                delivery.add(packet)
+                if show:
+                    _show(packet)
+        if history:
+            names = ", ".join(path.name for path in arguments.recordings)
+            history.draw(arguments.plot, names[:100], reception.tuning)
+        problems = [*_conclude(reception, delivery, arguments.output), *damage]
+    if reception.interrupted:
+        raise KeyboardInterrupt
+    if problems:
+        raise CommandError("; ".join(problems))
 
 
-def _shortfalls(deframer: stcdma.Deframer, delivery: Delivery, output: Path | None) -> list[str]:
-    """Return what was sent and did not arrive."""
+def _packets(reception: Reception, symbols: IO[bytes] | None) -> Iterator[Packet]:
+    for soft, packets in reception.run():
+        if symbols:
+            symbols.write(soft.astype("<c8").tobytes())
+        yield from packets
+
+
+def _show(packet: Packet) -> None:
+    payload = packet.payload
+    if piece := piece_of(payload):
+        text = f"piece {piece[1] + 1} of {piece[0].pieces} of a file of {piece[0].size} bytes"
+    else:
+        text = payload[:_SHOWN].decode(errors="backslashreplace") + "..." * (len(payload) > _SHOWN)
+    say(f"Packet {packet.sequence}: {text}")
+    sys.stdout.flush()
+
+
+def _conclude(reception: Reception, delivery: Delivery, output: Path | None) -> list[str]:
+    """Write the file and the report, and return what fell short."""
+    deframer = reception.deframer
+    if not reception.found_user:
+        return [reception.why_no_lock()]
+    if output:
+        delivery.write(output)
+    counts = f"{deframer.detected} detected, {deframer.good} good, {deframer.bad} bad"
+    table(
+        [
+            *reception.summary(),
+            ("Packets", counts if deframer.detected else "none"),
+            *delivery.summary(),
+        ]
+    )
     if not deframer.good and (output or deframer.bad):
         cause = "every packet was damaged" if deframer.bad else "the signal carries no packets"
         return [f"{cause}, so there is no file"]

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import signal
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -18,11 +19,15 @@ from stcdma.receivers.joint import User
 from stcdma.sync import Diagnosis
 
 from .console import CommandError, need_gnuradio, progress
+from .no_lock import Survey
+from .reception_plot import History
+from .tuning import Tuning, settle
 
 _CHUNK = 1 << 14
 _MOST_TRAINING = 1 << 22
-#: The carrier range: in Hz, and its limits in cycles a chip.
-_RANGE_HZ, _LEAST_RANGE, _MOST_RANGE = 12e3, 0.012, 0.1
+#: The carrier range in cycles per chip: enough for a cheap radio, but a search's cost grows with
+#: the range in cycles per symbol. It is never less than the radio flowgraphs search, in Hz too.
+_MOST_RANGE, _MOST_PER_SYMBOL, _LEAST_RANGE, _RANGE_HZ = 0.1, 3.2, 0.012, 12e3
 #: Fewer symbols than these cannot give lock, aligned or not.
 _LEAST_ALIGNED, _LEAST_UNALIGNED = 240, 1000
 
@@ -53,12 +58,11 @@ def _training(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"training": next(open_recording([arguments.training]).chunks(_MOST_TRAINING))[0]}
 
 
-def _carrier_range(arguments: argparse.Namespace, recording: Recording) -> float:
-    """Unless told, search at least as far as the radio flowgraphs do, which made the recording."""
+def _carrier_range(arguments: argparse.Namespace, tuning: Tuning, length: int) -> float:
     if arguments.max_carrier_offset is not None:
         return float(arguments.max_carrier_offset)
-    chip_rate = (recording.sample_rate or math.inf) / max(arguments.samples_per_chip, 1)
-    return min(max(_RANGE_HZ / chip_rate, _LEAST_RANGE), _MOST_RANGE)
+    ranges = _MOST_PER_SYMBOL / length, _RANGE_HZ / (tuning.chip_rate or math.inf), _LEAST_RANGE
+    return min(max(ranges), _MOST_RANGE)
 
 
 class _AlignedLink:
@@ -74,6 +78,10 @@ class _AlignedLink:
     @property
     def sinr_db(self) -> float:
         return self._receiver.sinr_db
+
+    @property
+    def channel(self) -> Array:
+        return self._receiver.channel
 
     @property
     def users(self) -> list[User]:
@@ -99,7 +107,14 @@ class _AlignedLink:
 class Reception:
     """The receiving chain that the arguments of `stcdma receive` describe."""
 
-    def __init__(self, codes: Array, recording: Recording, arguments: argparse.Namespace) -> None:
+    def __init__(
+        self,
+        codes: Array,
+        recording: Recording,
+        arguments: argparse.Namespace,
+        history: History | None = None,
+    ) -> None:
+        self._history, self._survey = history, Survey()
         self._recording, self._length = recording, codes.shape[1]
         shape, training = (codes, arguments.paths, recording.antennas), _training(arguments)
         others: dict[str, Any] = (
@@ -109,22 +124,30 @@ class Reception:
         self._sync: stcdma.Synchroniser | None = None
         if arguments.aligned:
             receiver = stcdma.Receiver(*shape, arguments.algorithm, **(training | others))
-            self._link, self._step = _AlignedLink(receiver, stcdma.Deframer(codes, best_coder())), 1
+            self._link = _AlignedLink(receiver, stcdma.Deframer(codes, best_coder()))
+            self.tuning = Tuning(1, recording.sample_rate or arguments.chip_rate, 0, 0)
+            if arguments.offset:
+                raise ValueError(
+                    f"--offset must be left out with --aligned, got {arguments.offset:g}"
+                )
         else:
-            self._step = arguments.samples_per_chip
+            self.tuning = tuning = settle(arguments, recording.sample_rate, recording.signal)
             self._link = stcdma.LinkReceiver(
                 *shape,
-                self._step,
-                arguments.rolloff,
+                tuning.samples_per_chip,
+                tuning.rolloff,
                 arguments.algorithm,
-                _carrier_range(arguments, recording),
+                _carrier_range(arguments, tuning, self._length),
                 arguments.max_clock_ppm,
                 best_coder(),
-                **others,
+                others.get("others"),
+                tuning.offset,
             )
             self._sync = self._link.synchroniser
         self.deframer = self._link.deframer
-        self._count = self._in_lock = self._most_users = 0
+        self._count = self._in_lock = self._most_users = self._samples = 0
+        #: Whether Ctrl-C ended a pipe, which may have no other end.
+        self.interrupted = False
         self._sinr_sum = 0.0
         self._any_signal = False
         self._tones: tuple[float, ...] = ()
@@ -141,42 +164,85 @@ class Reception:
         """The users that the joint receiver has now."""
         return self._link.users
 
+    @property
+    def found_user(self) -> bool:
+        """Whether there were good packets, or a lock that the signal's own rate bears out."""
+        if self.deframer.good or not (self.ever_locked and self._sync):
+            return bool(self.deframer.good or self.ever_locked)
+        return not self._survey.rate_is_wrong(self.tuning)
+
     def run(self) -> Iterator[Received]:
         """Yield all the soft symbols and packets, a few at a time."""
         with progress(self._recording.samples, "sample") as advance:
-            for lost, samples in self._recording.stretches(_CHUNK):
+            for lost, samples in self._stretches():
                 if lost != 0:
                     yield self._counted(self._link.skip(lost) if lost else self._link.flush())
-                self._any_signal = self._any_signal or bool(
-                    (np.isfinite(samples) & (samples != 0)).any()
-                )
+                self._note(samples, lost or 0)
                 yield self._counted(self._link.process(samples))
                 advance(samples.shape[1])
         yield self._counted(self._link.flush())
 
+    def _stretches(self) -> Iterator[tuple[int | None, Array]]:
+        """Read the recording. Ctrl-C ends a pipe between two reads, so what came is kept."""
+        stretches = self._recording.stretches(_CHUNK)
+        if self._recording.samples is not None:
+            yield from stretches
+            return
+        reading = False
+
+        def interrupt(*_: object) -> None:
+            self.interrupted = True
+            if reading:
+                raise KeyboardInterrupt
+
+        previous = signal.signal(signal.SIGINT, interrupt)
+        try:
+            while not self.interrupted:
+                reading = True
+                stretch, reading = next(stretches), False
+                yield stretch
+        except (KeyboardInterrupt, StopIteration):
+            pass
+        finally:
+            signal.signal(signal.SIGINT, previous)
+
+    def _note(self, samples: Array, lost: int) -> None:
+        self._samples += samples.shape[1]
+        self._any_signal = self._any_signal or bool((np.isfinite(samples) & (samples != 0)).any())
+        if not self.deframer.good:
+            self._survey.add(samples)
+        if self._history:
+            self._history.heard(samples, lost)
+
     def measurements(self) -> list[tuple[str, str]]:
         """Return rows about the input."""
         recording, diagnosis = self._recording, self._diagnosis
-        rows = [("Recording", f"{recording.antennas} x {recording.samples} samples")]
+        rows = [("Recording", f"{recording.antennas} x {self._samples} samples")]
         if recording.gaps:
             lost = sum(count or 0 for _, count in recording.gaps)
             rows.append(("Gaps", f"{len(recording.gaps)}, with {lost} samples lost"))
         if diagnosis is None:
             return rows
         if self._sync:
-            removed = replace(self._sync.conditioner.removed, tones=self._tones)
+            removed = replace(self._sync.removed, tones=self._tones)
             diagnosis = replace(diagnosis, removed=removed)
         told = ("Chip clock", "Latest SINR") if diagnosis.locked else ()
         return rows + [row for row in diagnosis.rows() if row[0] not in told]
 
     def summary(self) -> list[tuple[str, str]]:
         """Return rows of results."""
-        rate, sync, rows = self._recording.sample_rate, self._sync, self.measurements()
+        rate, sync, rows = self.tuning.chip_rate, self._sync, self.measurements()
         if sync:
             carrier = f"{round(sync.carrier_offset, 5) + 0:+.5f} cycles a chip"
             if rate:
-                carrier += f" ({round(sync.carrier_offset * rate / self._step):+d} Hz)"
+                carrier += f" ({round(sync.carrier_offset * rate):+d} Hz)"
             rows += [
+                (
+                    "Rate",
+                    f"{self.tuning.samples_per_chip:g} samples per chip"
+                    + (f", {rate / 1e6:g} Mchip/s" if rate else ""),
+                ),
+                *[("Spectrum", "inverted, as when I and Q are swapped")] * self.deframer.inverted,
                 ("Locks", str(sync.locks)),
                 ("Carrier offset", carrier),
                 ("Clock offset", f"{round(sync.clock_ppm, 1) + 0:+.1f} ppm"),
@@ -191,8 +257,10 @@ class Reception:
 
     def why_no_lock(self) -> str:
         """Say what was measured, and what to check."""
-        symbols = self._recording.samples // (self._step * self._length)
+        symbols = int(self._samples / (self.tuning.samples_per_chip * self._length))
         least = _LEAST_UNALIGNED if self._sync else _LEAST_ALIGNED
+        if not self._samples:
+            return "no lock: no samples came"
         if not self._any_signal:
             return "no lock: the recording holds only zeros, or no finite samples"
         if symbols < least:
@@ -203,16 +271,21 @@ class Reception:
                 "and leave out --aligned for a recording from a radio"
             )
         diagnosis = self._diagnosis or self._sync.diagnosis
+        advice = self._survey.advice(self.tuning, self._recording.bare)
+        if diagnosis.locked and self._survey.rate_is_wrong(self.tuning):
+            return f"no lock: the signal has another rate. {advice}"
         if diagnosis.locked:
             return "no lock: the default receiver found these codes, but this --algorithm did not"
-        hint = "" if diagnosis.chip_clock else ". Aligned chips need --aligned"
-        return f"{diagnosis}{hint}"
+        aligned = "Aligned chips need --aligned" * (
+            not diagnosis.chip_clock and "try" not in advice
+        )
+        return ". ".join(filter(None, [str(diagnosis), advice, aligned]))
 
     def _counted(self, received: Received) -> Received:
         self._count += len(received.soft)
         self._most_users = max(self._most_users, len(self.users))
         if self._sync:
-            self._tones = self._sync.conditioner.removed.tones or self._tones
+            self._tones = self._sync.removed.tones or self._tones
         if self._link.locked:
             self._in_lock += len(received.soft)
             self._sinr_sum += len(received.soft) * self._link.sinr_db
@@ -220,6 +293,14 @@ class Reception:
             self._diagnosis = max(
                 filter(None, [self._diagnosis, self._sync.diagnosis]), key=_promise
             )
+        if self._history:
+            locks, carrier = (
+                (self._sync.locks, self._sync.carrier_offset)
+                if self._sync
+                else (int(self.ever_locked), 0.0)
+            )
+            counts = {"lock": locks, "good": self.deframer.good, "bad": self.deframer.bad}
+            self._history.received(received.soft, self._link, carrier, **counts)
         return received
 
 

@@ -32,10 +32,10 @@ def run(arguments: argparse.Namespace) -> None:
     reception, census = Reception(codes, recording, arguments), Census()
     for soft, _ in reception.run():
         census.add(reception.users, len(soft))
-    if not census.users:
+    if not (census.users and reception.found_user):
         raise CommandError(
             "the given user is too weak to scan from"
-            if reception.ever_locked
+            if reception.found_user
             else reception.why_no_lock()
         )
     header = "User", "Level", "SINR", "Symbols", "Code book", "Codes"

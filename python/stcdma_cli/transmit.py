@@ -1,15 +1,21 @@
-"""Turn a file into a SigMF recording of its packets, as the antennas would send them."""
+"""Turn a file into a recording of its packets, as the antennas would send them."""
 
 import argparse
+import math
+import sys
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import IO
 
 import stcdma
 from stcdma._util import checks
 from stcdma._util.arrays import Array
-from stcdma._util.output import check_distinct
-from stcdma.io import sigmf_paths, write_sigmf
+from stcdma._util.output import check_distinct, is_stream, open_descriptor
+from stcdma.io import SignalInfo, antenna_paths, sigmf_paths, write_raw, write_sigmf
+from stcdma.io.raw import RAW_TYPES
+from stcdma.io.sigmf_files import DATA, META
+from stcdma.io.writing import datatype
 from stcdma.packets import file_payloads, identify
 from stcdma.packets.format import VERSIONS
 from stcdma.packets.framer import LEAD_IN
@@ -19,17 +25,31 @@ from stcdma.waveform.model import SignalModel
 from . import options
 from .console import progress, table
 from .reception import best_coder
+from .tuning import settle
 
 #: Symbols of fill after the last packet, which push it through filters and buffers.
 _TAIL = 1024
-_CHUNK_SYMBOLS = 512
+_CHUNK_SYMBOLS, _CHIP_RATE = 512, 1e6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE")
     options.add_codes(parser)
-    parser.add_argument("--output", type=Path, required=True, metavar="NAME.sigmf-meta")
-    options.add_pulse(parser)
+    parser.add_argument(
+        "--output",
+        type=options.output,
+        action="append",
+        required=True,
+        metavar="NAME.sigmf-meta",
+        help="SigMF; raw samples such as NAME.cs8, which become a file for each antenna; or - for "
+        "standard output. Give it twice to name each antenna's raw file",
+    )
+    parser.add_argument(
+        "--format", metavar="TYPE", help="cf32, cs16 or cs8 (default: by the name, or cf32)"
+    )
+    options.add_tuning(
+        parser, "The defaults are 1 Mchip/s, 2 samples per chip, no offset and a roll-off of 0.35."
+    )
     parser.add_argument(
         "--fec",
         action=argparse.BooleanOptionalAction,
@@ -46,20 +66,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--packet-bytes", type=int, default=512, metavar="N", help="of the file (default: 512)"
     )
-    parser.add_argument(
-        "--chip-rate", type=float, default=1e6, metavar="HZ", help="for the metadata (default: 1e6)"
-    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     codes = stcdma.read_codes(arguments.codes)
     antennas, length = codes.shape
-    chip_rate = checks.positive("--chip-rate", arguments.chip_rate, 1e10)
+    if arguments.samples_per_chip is None and arguments.sample_rate is None:
+        arguments.samples_per_chip = 2
+    if arguments.chip_rate is None and None in (arguments.samples_per_chip, arguments.sample_rate):
+        arguments.chip_rate = _CHIP_RATE
+    if arguments.sample_rate is not None:
+        checks.positive("--sample-rate", arguments.sample_rate, 1e12)
+    tuning = settle(arguments, arguments.sample_rate, SignalInfo())
+    step, rate, rolloff, offset = tuning.samples_per_chip, tuning.sample_rate or 0, *tuning[2:]
     SignalModel(codes, 1)  # Refuses codes that could not be received.
-    shaper = stcdma.PulseShaper(antennas, arguments.samples_per_chip, arguments.rolloff, length)
+    shaper = stcdma.PulseShaper(antennas, step, rolloff, length, offset=offset)
     framer = stcdma.Framer(codes, best_coder() if arguments.fec else None, arguments.packet_version)
-    spreader = stcdma.Spreader(codes)
-    paths = sigmf_paths(arguments.output)
+    paths, sample_type, is_raw = _outputs(arguments.output, arguments.format, antennas)
     check_distinct(paths, [arguments.file, arguments.codes])
     if arguments.file.exists() and not arguments.file.is_file():
         raise ValueError(f"the file to send must be a regular file, got {arguments.file}")
@@ -70,23 +93,70 @@ def run(arguments: argparse.Namespace) -> None:
             for index in (0, identity.pieces - 1)
         )
         total = LEAD_IN + full * (identity.pieces - 1) + last + _TAIL
-        step = shaper.pulse.samples_per_chip
-        description = (
-            f"Alamouti DS-CDMA packets: {length} chips a symbol, {step} samples a chip, "
-            f"root-raised-cosine roll-off {arguments.rolloff:g}"
-        )
-        chunks = (
-            shaper.process(spreader.process(s)) for s in _symbols(framer, file, identity, total)
-        )
-        write_sigmf(arguments.output, chunks, antennas, chip_rate * step, description)
-    coding = "coded" if arguments.fec else "uncoded"
-    table(
-        [
-            ("File", f"{identity.size} bytes in {identity.pieces} {coding} packets"),
-            ("Recording", f"{paths[0]}: {antennas} x {total * length * step} samples"),
-            ("Air time", f"{total * length / chip_rate:.2f} s at {chip_rate / 1e6:g} Mchip/s"),
-        ]
+        chunks = _samples(stcdma.Spreader(codes), shaper, _symbols(framer, file, identity, total))
+        if is_raw:
+            write_raw(paths, chunks, sample_type)
+        else:
+            description = (
+                f"Alamouti DS-CDMA packets: {length} chips per symbol, {step:g} samples per chip, "
+                f"root-raised-cosine roll-off {rolloff:g}"
+            )
+            signal = SignalInfo(tuning.chip_rate, rolloff, round(offset * rate, 6))
+            write_sigmf(paths[0], chunks, antennas, rate, description, sample_type, signal)
+    coding, names = "coded" if arguments.fec else "uncoded", paths if is_raw else paths[:1]
+    layout = ", interleaved" * (len(names) < antennas)
+    rows = [
+        ("File", f"{identity.size} bytes in {identity.pieces} {coding} packets"),
+        (
+            "Recording",
+            f"{_listed(names)}: {antennas} x {math.ceil(total * length * step)} samples",
+        ),
+        ("Samples", f"{sample_type}{layout}, at {rate / 1e6:g} Msps"),
+        ("Air time", f"{total * length * step / rate:.2f} s at {rate / step / 1e6:g} Mchip/s"),
+    ]
+    with redirect_stdout(sys.stderr if 1 in map(open_descriptor, paths) else sys.stdout):
+        table(rows)
+
+
+def _outputs(
+    names: list[Path], sample_type: str | None, antennas: int
+) -> tuple[list[Path], str, bool]:
+    """Return the files to write, their sample type, and whether they are raw and not SigMF."""
+    first, extensions = names[0], {name.suffix[1:].lower() for name in names}
+    by_name = {RAW_TYPES[extension] for extension in extensions & set(RAW_TYPES)}
+    sample_type = sample_type or (first.suffix[1:].lower() if by_name else None)
+    is_raw = not first.name.endswith((META, DATA)) and bool(
+        sample_type or is_stream(first) or len(names) > 1
     )
+    if len(names) > 1 and not (is_raw and len(names) == antennas):
+        raise ValueError(
+            f"--output must be given once, or as a raw file for each of the {antennas} antennas, "
+            f"got {_listed(names)}"
+        )
+    sample_type = sample_type or "cf32"
+    if by_name - {datatype(sample_type).removesuffix("_le")}:
+        raise ValueError(
+            f"--output's extension must match the sample type, {sample_type}, got {_listed(names)}"
+        )
+    if not is_raw:
+        return list(sigmf_paths(first)), sample_type, False
+    return (
+        names if len(names) > 1 or is_stream(first) else antenna_paths(first, antennas),
+        sample_type,
+        True,
+    )
+
+
+def _listed(paths: list[Path]) -> str:
+    return ", ".join(map(str, paths))
+
+
+def _samples(
+    spreader: stcdma.Spreader, shaper: stcdma.PulseShaper, symbols: Iterator[Array]
+) -> Iterator[Array]:
+    for some in symbols:
+        yield shaper.process(spreader.process(some))
+    yield shaper.flush()
 
 
 def _symbols(

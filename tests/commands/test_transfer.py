@@ -74,8 +74,7 @@ def test_the_recording_is_valid_sigmf_within_full_scale_and_whole(command, folde
         json.loads((folder / "tx.sigmf-meta").read_text())["global"]["core:datatype"] == "cf32_le"
     )
     assert 0.5 < abs(np.ascontiguousarray(samples).view("f")).max() < 1
-    rate = options if size == 700 else []
-    assert command("receive", "tx", "--codes", "codes", "--output", "got", *rate)[0] == 0
+    assert command("receive", "tx", "--codes", "codes", "--output", "got")[0] == 0
     assert (folder / "got").read_bytes() == content
 
 

@@ -133,14 +133,14 @@ def test_npy(array):
     np.testing.assert_array_equal(read("x.npy"), SAMPLES)
 
 
-def test_what_is_whole_is_kept_with_a_warning(capsys):
+def test_what_is_whole_is_kept_with_a_warning():
     write(data=DATA[:-3])
     np.testing.assert_array_equal(read("a"), SAMPLES[:, :-1])
-    assert "cut-off sample" in capsys.readouterr().err
+    assert "cut-off sample" in open_recording("a").warnings[0]
     write_antennas()
     Path("a.sigmf-data").write_bytes(Path("a.sigmf-data").read_bytes()[:160])
     np.testing.assert_array_equal(read("b", "a"), SAMPLES[:, :20])
-    assert "differ in length (50, 20 samples)" in capsys.readouterr().err
+    assert "differ in length (50, 20 samples)" in open_recording(["b", "a"]).warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pmt
 
 from stcdma import Deframer
 from stcdma._util.arrays import Array
+from stcdma.packets import Packet
 
 #: Tag whose value is the taps (rx_antennas, tx, paths), flattened into a complex vector.
 CHANNEL_TAG = "stcdma_channel"
@@ -37,6 +38,12 @@ def taps_pdu(taps: Array) -> Any:
 def bytes_pdu(payload: bytes, **metadata: Any) -> Any:
     """Return bytes as a PDU."""
     return pmt.cons(pmt.to_pmt(metadata), pmt.init_u8vector(len(payload), list(payload)))
+
+
+def packet_pdu(packet: Packet, deframer: Deframer) -> Any:
+    """Return a packet as a PDU, with its `sequence`, and `inverted` if the spectrum is."""
+    inverted = {"inverted": True} if deframer.inverted else {}
+    return bytes_pdu(packet.payload, sequence=packet.sequence, **inverted)
 
 
 def packet_counts(deframer: Deframer) -> dict[str, int]:

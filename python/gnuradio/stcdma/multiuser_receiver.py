@@ -16,7 +16,7 @@ from stcdma.sync import Diagnosis
 
 from .convolutional import ConvolutionalCoder
 from .hier_block import HierBlock, connect_antennas
-from .messages import LOCK_TAG, bytes_pdu, named, packet_counts, taps_pdu
+from .messages import LOCK_TAG, named, packet_counts, packet_pdu, taps_pdu
 from .stream_block import Tag
 from .sync_block import REPORT_SYMBOLS, SYNC_PORTS, SyncBlock
 
@@ -53,7 +53,7 @@ class _Links(SyncBlock):
             for position in link.lock_positions:
                 self.add_tag(user, position, pmt.intern(LOCK_TAG), pmt.PMT_T)
             for packet in received[user].packets:
-                self.publish(port, partial(bytes_pdu, packet.payload, sequence=packet.sequence))
+                self.publish(port, partial(packet_pdu, packet, link.deframers[user]))
         if self.report(len(received[0].soft)):
             self.publish("sinrs", lambda: named("sinrs", link.sinrs_db.astype(np.float32)))
             self.publish("users", lambda: named("users", len(link.users)))
@@ -73,13 +73,14 @@ class multiuser_receiver(HierBlock):
         codes: Any = None,
         paths: int = 6,
         rx_antennas: int = 2,
-        samples_per_chip: int = 2,
+        samples_per_chip: float = 2,
         rolloff: float = 0.35,
         max_carrier_offset: float = 0.01,
         max_clock_ppm: float = 50.0,
         others: Any = None,
         soft_output: bool = False,
         sample_rate: float = 0,
+        offset: float = 0.0,
     ) -> None:
         link = MultiuserReceiver(
             [code_book(user=user) for user in range(2)] if codes is None else codes,
@@ -91,6 +92,7 @@ class multiuser_receiver(HierBlock):
             max_clock_ppm,
             others,
             ConvolutionalCoder(),
+            offset,
         )
         users, streams = len(link.deframers), checks.flag("soft_output", soft_output)
         self._block = block = _Links(link, sample_rate)

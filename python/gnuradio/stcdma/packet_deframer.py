@@ -9,7 +9,7 @@ from stcdma import Deframer
 from stcdma._util.arrays import Array
 
 from .convolutional import ConvolutionalCoder
-from .messages import bytes_pdu, named, packet_counts
+from .messages import named, packet_counts, packet_pdu
 from .stream_block import StreamBlock, Tag
 
 
@@ -38,7 +38,7 @@ class packet_deframer(StreamBlock):
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
         before = self._deframer.detected
         for packet in self._deframer.process(samples[0]):
-            self.publish("pdus", partial(bytes_pdu, packet.payload, sequence=packet.sequence))
+            self.publish("pdus", partial(packet_pdu, packet, self._deframer))
         if self._deframer.detected != before:
             self.publish("counts", lambda: named("counts", self.counts()))
         return np.zeros((0, 0))

@@ -3,7 +3,7 @@
 from stcdma import PulseShaper
 from stcdma._util.arrays import Array
 
-from .stream_block import StreamBlock, Tag
+from .stream_block import StreamBlock, Tag, as_ratio
 
 
 class pulse_shaper(StreamBlock):
@@ -16,15 +16,17 @@ class pulse_shaper(StreamBlock):
     def __init__(
         self,
         antennas: int = 2,
-        samples_per_chip: int = 2,
+        samples_per_chip: float = 2,
         rolloff: float = 0.35,
         length: int = 32,
         users: float = 1,
         backoff_db: float = 1,
+        offset: float = 0,
     ) -> None:
-        shaper = PulseShaper(antennas, samples_per_chip, rolloff, length, users, backoff_db)
-        ports, rate = shaper.antennas, (shaper.pulse.samples_per_chip, 1)
-        super().__init__("pulse_shaper", ports, ports, rate, tags_by_port=True)
+        shaper = PulseShaper(antennas, samples_per_chip, rolloff, length, users, backoff_db, offset)
+        ports, rate = shaper.antennas, as_ratio(shaper.samples_per_chip)
+        holds_back = shaper.resampler is not None
+        super().__init__("pulse_shaper", ports, ports, rate, drain=holds_back, tags_by_port=True)
         self._shaper = shaper
 
     def reset(self) -> None:
@@ -32,3 +34,6 @@ class pulse_shaper(StreamBlock):
 
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
         return self._shaper.process(samples)
+
+    def finish(self) -> Array:
+        return self._shaper.flush()

@@ -15,7 +15,7 @@ from stcdma.sync import Diagnosis
 
 from .convolutional import ConvolutionalCoder
 from .hier_block import HierBlock, connect_antennas
-from .messages import LOCK_TAG, bytes_pdu, named, packet_counts, taps_pdu
+from .messages import LOCK_TAG, named, packet_counts, packet_pdu, taps_pdu
 from .stream_block import Tag
 from .sync_block import REPORT_SYMBOLS, SYNC_PORTS, SyncBlock
 
@@ -29,7 +29,7 @@ class _Link(SyncBlock):
         sync = link.synchroniser
         super().__init__("link", sync, 1, sync.model.length, REPORT_SYMBOLS, sample_rate, _PORTS)
         self.link = link
-        self._detected = 0
+        self._detected, self._told_inverted = 0, False
 
     def configure(self, **settings: Any) -> None:
         """Change the algorithm's settings while running."""
@@ -73,7 +73,12 @@ class _Link(SyncBlock):
         for position in link.lock_positions:
             self.add_tag(0, position, pmt.intern(LOCK_TAG), pmt.PMT_T)
         for packet in received.packets:
-            self.publish("pdus", partial(bytes_pdu, packet.payload, sequence=packet.sequence))
+            self.publish("pdus", partial(packet_pdu, packet, link.deframer))
+        if link.deframer.inverted and not self._told_inverted:
+            self._told_inverted = True
+            self.warn(
+                "the spectrum is inverted, as when I and Q are swapped; packets arrive regardless"
+            )
         if link.deframer.detected != self._detected:
             self._detected = link.deframer.detected
             self.publish("counts", lambda: named("counts", self.counts()))
@@ -96,7 +101,7 @@ class receiver(HierBlock):
         codes: Any = None,
         paths: int = 6,
         rx_antennas: int = 2,
-        samples_per_chip: int = 2,
+        samples_per_chip: float = 2,
         rolloff: float = 0.35,
         algorithm: Any = None,
         max_carrier_offset: float = 0.01,
@@ -104,6 +109,7 @@ class receiver(HierBlock):
         soft_output: bool = False,
         sample_rate: float = 0,
         others: Any = None,
+        offset: float = 0.0,
     ) -> None:
         link = LinkReceiver(
             codes,
@@ -116,6 +122,7 @@ class receiver(HierBlock):
             max_clock_ppm,
             ConvolutionalCoder(),
             others,
+            offset,
         )
         outputs = int(checks.flag("soft_output", soft_output))
         self._block = block = _Link(link, sample_rate)

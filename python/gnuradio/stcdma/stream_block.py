@@ -4,6 +4,7 @@ import threading
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,11 @@ _LARGEST_CALL = 1 << 16
 _CHIP_BUFFER = 1 << 15
 #: A backlog counts as full from this share of its size.
 _FULL = 0.9
+
+
+def as_ratio(outputs: float, inputs: float = 1) -> tuple[int, int]:
+    """Return a block's `rate` for any two numbers."""
+    return (Fraction(outputs) / Fraction(inputs)).limit_denominator(1 << 24).as_integer_ratio()
 
 
 class Tag(NamedTuple):

@@ -15,7 +15,7 @@ from stcdma._util.compiler import describe
 from stcdma.sync import Diagnosis, Pace, Timestamps
 
 from .messages import RATE_TAG, TIME_TAG, Every, bytes_pdu, named
-from .stream_block import StreamBlock, Tag
+from .stream_block import StreamBlock, Tag, as_ratio
 
 SYNC_PORTS = ["lock", "carrier", "clock", "diagnosis"]
 #: Symbols from one report of a whole receiver's measurements to the next.
@@ -40,15 +40,15 @@ class SyncBlock(StreamBlock):
         sample_rate: float,
         message_outputs: Sequence[str] = (),
     ) -> None:
-        step = sync.pulse.samples_per_chip
+        step = sync.samples_per_chip
         period = checks.whole("report_every", report_every, 0) * sync.model.length
         sample_rate = checks.real("sample_rate", sample_rate, 0, 1e12)
-        backlog = min(_BACKLOG_SYMBOLS * sync.model.length * step, _LARGEST_BACKLOG)
+        backlog = min(round(_BACKLOG_SYMBOLS * sync.model.length * step), _LARGEST_BACKLOG)
         super().__init__(
             name,
             sync.model.rx_antennas,
             outputs,
-            rate=(1, chips * step),
+            rate=as_ratio(1, chips * step),
             message_outputs=[*SYNC_PORTS, *message_outputs],
             drain=True,
             chips_out=chips == 1,
@@ -109,7 +109,7 @@ class SyncBlock(StreamBlock):
 
     def backlog_cleared(self) -> None:
         if self.pace.overran(self._sample_rate):
-            chips = self.pace.samples_per_second / self._sync.pulse.samples_per_chip
+            chips = self.pace.samples_per_second / self._sync.samples_per_chip
             self.warn(
                 f"this machine is too slow for the stream: it can hold {chips / 1e6:.2f} Mchip/s, "
                 f"and a radio loses the rest. Lower the chip rate (kernels: {describe()})"
@@ -126,7 +126,7 @@ class SyncBlock(StreamBlock):
             self.publish("carrier", lambda: named("carrier", sync.carrier_offset))
             self.publish("clock", lambda: named("clock", sync.clock_ppm))
         if sync.searches:
-            removed = sync.conditioner.removed
+            removed = sync.removed
             news = (
                 "" if sync.locked else sync.diagnosis.cause(),
                 removed.bursts > 0,

@@ -27,15 +27,23 @@ class synchroniser(SyncBlock):
         codes: Any = None,
         paths: int = 6,
         rx_antennas: int = 1,
-        samples_per_chip: int = 2,
+        samples_per_chip: float = 2,
         rolloff: float = 0.35,
         max_carrier_offset: float = 0.01,
         max_clock_ppm: float = 50.0,
         report_every: int = 6000,
         sample_rate: float = 0,
+        offset: float = 0.0,
     ) -> None:
         sync = Synchroniser(
-            codes, paths, rx_antennas, samples_per_chip, rolloff, max_carrier_offset, max_clock_ppm
+            codes,
+            paths,
+            rx_antennas,
+            samples_per_chip,
+            rolloff,
+            max_carrier_offset,
+            max_clock_ppm,
+            offset,
         )
         super().__init__("synchroniser", sync, sync.model.rx_antennas, 1, report_every, sample_rate)
 

@@ -40,16 +40,19 @@ class transmitter(HierBlock):
     def __init__(
         self,
         codes: Any = None,
-        samples_per_chip: int = 2,
+        samples_per_chip: float = 2,
         rolloff: float = 0.35,
         fec: bool = True,
         other_users: int = 0,
         backoff_db: float = 1,
         stream_bytes: int = 0,
         packet_version: int = 1,
+        offset: float = 0,
     ) -> None:
         framer = make_framer(codes, fec, packet_version)
-        link = LinkTransmitter(framer, codes, samples_per_chip, rolloff, other_users, backoff_db)
+        link = LinkTransmitter(
+            framer, codes, samples_per_chip, rolloff, other_users, backoff_db, offset
+        )
         self.framer = _Link(link, stream_bytes)
         super().__init__("transmitter", int(stream_bytes > 0), link.antennas, bytes_in=True)
         self.message_port_register_hier_in("pdus")

@@ -13,7 +13,10 @@ MAX_TEXT_BYTES = 1 << 20
 MAX_METADATA_BYTES = 1 << 26
 #: A search tries every pair boundary, so its cost grows as the fourth power of the code length.
 MAX_SYNC_CODE_LENGTH = 256
+#: Pulses are made directly at whole rates up to this. Other rates are resampled.
 MAX_SAMPLES_PER_CHIP = 16
+#: A radio's samples per chip. At roll-off 0.35 the signal takes 1.35.
+MIN_RADIO_RATE, MAX_RADIO_RATE = 1.4, 100
 #: Chips by which one receive antenna may lead or lag another, and still be combined with it.
 MAX_SKEW = 24
 #: Chips in the longest gap that a lock is carried over: by then the clock may be a chip out.

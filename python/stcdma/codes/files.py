@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._util import checks, npy, text
+from .._util import checks, mat, npy, text
 from .._util.arrays import Array
 from .._util.limits import MAX_CODE_LENGTH, MIN_CODE_LENGTH
 from .._util.output import whole_file
@@ -31,7 +31,7 @@ def read_codes(path: str | os.PathLike[str]) -> Array:
         data = text.read_bounded(path)
         if data.startswith(b"\x93NUMPY"):
             rows = _npy_rows(data)
-        elif (data.startswith(b"MATLAB ") and b"MAT-file" in data[:32]) or _is_mat4(path, data):
+        elif mat.is_mat(data) or _is_mat4(path, data):
             rows = _mat_rows(data)
         else:
             rows = _text_rows(text.decode(data))
@@ -74,19 +74,9 @@ def _is_mat4(path: str | os.PathLike[str], data: bytes) -> bool:
 
 
 def _mat_rows(data: bytes) -> Any:
-    from scipy.io import loadmat, whosmat
-
-    def parsed(reader: Any, **options: Any) -> Any:
-        try:
-            return reader(io.BytesIO(data), **options)
-        except NotImplementedError:
-            raise ValueError("MATLAB 7.3 files are not read; save it with -v7") from None
-        except Exception as error:  # SciPy reports damage with many exception types.
-            raise ValueError(f"the MATLAB file is damaged ({error})") from None
-
     shapes = {
         name: shape
-        for name, shape, kind in parsed(whosmat)
+        for name, shape, kind in mat.contents(io.BytesIO(data))
         if kind not in ("char", "cell", "struct", "sparse", "object") and math.prod(shape) > 1
     }
     if "codes" not in shapes and len(shapes) != 1:
@@ -95,7 +85,7 @@ def _mat_rows(data: bytes) -> Any:
         )
     name = "codes" if "codes" in shapes else next(iter(shapes))
     _check_shape(shapes[name])
-    return parsed(loadmat, variable_names=[name])[name]
+    return mat.load(io.BytesIO(data), [name])[name]
 
 
 def _fields(line: str) -> list[str]:

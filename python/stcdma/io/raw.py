@@ -26,7 +26,16 @@ RAW_TYPES = {
     "cs8": "ci8",
     "ci8": "ci8",
     "cu8": "cu8",
+    "cu16": "cu16",
+    # Universal Radio Hacker counts the bits of I and Q together.
+    "complex": "cf32",
+    "complex16u": "cu8",
+    "complex16s": "ci8",
+    "complex32u": "cu16",
+    "complex32s": "ci16",
 }
+#: Gqrx names its complex floats by date, time, frequency and sample rate.
+_GQRX = re.compile(r"gqrx_\d{8}_\d{6}_\d+_(\d+)_fc\.raw$")
 
 
 def real_valued(name: object, kind: object) -> ValueError:
@@ -50,11 +59,21 @@ def component_type(name: object, datatype: object) -> np.dtype:
     return np.dtype(f"{'>' if match[3] == '_be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
 
 
-def raw_part(path: Path, sample_type: str) -> Part:
-    """Describe one antenna's bare samples."""
-    component = component_type(path, RAW_TYPES.get(sample_type.lower(), sample_type))
-    spans = [(0, path.stat().st_size)]
-    return Part(str(path), partial(Directory().open, str(path)), component, 1, spans, [path])
+def raw_part(
+    path: Path, sample_type: str | None, antennas: int, spans: list[tuple[int, int]] | None
+) -> Part:
+    """Describe bare samples. With no `sample_type`, the file's name must give it."""
+    gqrx = _GQRX.search(path.name)
+    kind = sample_type or ("cf32" if gqrx else RAW_TYPES.get(path.suffix[1:].lower()))
+    if kind is None:
+        raise ValueError(
+            f"cannot tell the sample type of {path} from its name; give --format: cf32 for GNU "
+            "Radio's File Sink, sc16 for UHD's tools, cu8 for rtl_sdr or cs8 for hackrf_transfer"
+        )
+    component = component_type(path, RAW_TYPES.get(kind.lower(), kind))
+    rate = float(gqrx[1]) or None if gqrx else None
+    opener = partial(Directory().open, str(path))
+    return Part(str(path), opener, component, antennas, spans, [path], rate, bare=True)
 
 
 def npy_parts(path: Path) -> list[Part]:

@@ -2,19 +2,33 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, NamedTuple, cast
 
 import numpy as np
-
-from stcdma_cli.console import complain
 
 from .._util.arrays import Array
 from .._util.limits import MAX_RX_ANTENNAS
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+#: Samples read from each of several pipes in turn. One writer may be filling them all.
+_PIPE_SAMPLES = 2048
+
+
+class SignalInfo(NamedTuple):
+    """What a recording says of the signal in it. Each is None if it does not.
+
+    Attributes:
+        chip_rate: In chips per second.
+        rolloff: That of the root-raised-cosine pulses.
+        offset: Where the signal lies from the recording's centre, in Hz.
+    """
+
+    chip_rate: float | None = None
+    rolloff: float | None = None
+    offset: float | None = None
 
 
 @dataclass(frozen=True)
@@ -26,14 +40,19 @@ class Part:
     #: The type of I, and of Q.
     component: np.dtype
     antennas: int
-    #: (offset, length) of each run of samples, in bytes.
-    spans: Sequence[tuple[int, int]]
+    #: (offset, length) of each run of samples, in bytes; None for a pipe, which is read to its end.
+    spans: Sequence[tuple[int, int]] | None
     files: Sequence[Path]
     sample_rate: float | None = None
     #: Where samples were lost: the index of the next, and how many, or None if that is not known.
     gaps: Sequence[tuple[int, int | None]] = ()
     #: The whole file's SHA-512 in hexadecimal, if its metadata gives one.
     sha512: str | None = None
+    signal: SignalInfo = SignalInfo()  # noqa: RUF009
+    #: What is amiss with it, in words that follow its name.
+    warning: str = ""
+    #: Whether it says nothing of itself, so that its type and antennas were taken on trust.
+    bare: bool = False
     frame_bytes: int = field(init=False)
 
     def __post_init__(self) -> None:
@@ -41,7 +60,7 @@ class Part:
 
     @property
     def data_bytes(self) -> int:
-        return sum(length for _, length in self.spans)
+        return sum(length for _, length in self.spans or ())
 
     def damaged(self) -> bool:
         """Tell whether the file differs from what its metadata says."""
@@ -53,21 +72,22 @@ class Part:
                 digest.update(data)
         return digest.hexdigest() != self.sha512
 
-    def chunks(self, size: int) -> Iterator[Array]:
-        """Yield (antennas, size) samples at a time, and then what is left."""
+    def chunks(self, file: IO[bytes], size: int) -> Iterator[Array]:
+        """Yield (antennas, size) samples at a time from the open file, and then what is left."""
         wanted, data = size * self.frame_bytes, b""
-        with self.open() as file:
-            for offset, length in self.spans:
+        for offset, length in [(0, None)] if self.spans is None else self.spans:
+            if length is not None:
                 file.seek(offset)
-                while length:
-                    piece = file.read(min(length, wanted - len(data)))
-                    if not piece:
-                        raise ValueError(f"{self.name} ended before its stated length")
-                    length -= len(piece)
-                    data += piece
-                    if len(data) == wanted:
-                        yield self._convert(data)
-                        data = b""
+            while length != 0:
+                piece = file.read(min(length or wanted, wanted - len(data)))
+                if not piece and length is None:
+                    break
+                if not piece:
+                    raise ValueError(f"{self.name} ended before its stated length")
+                length, data = length and length - len(piece), data + piece
+                if len(data) == wanted:
+                    yield self._convert(data)
+                    data = b""
         if len(data) >= self.frame_bytes:
             yield self._convert(data[: len(data) - len(data) % self.frame_bytes])
 
@@ -82,7 +102,17 @@ class Part:
 
 
 class Recording:
-    """Parts side by side, as the antennas of one receiver."""
+    """The antennas of one receiver, in one file or several. `open_recording` makes it.
+
+    Attributes:
+        antennas: How many there are.
+        samples: The length of each, or None for a pipe.
+        sample_rate: In Hz, or None if it is not stated.
+        signal: What the metadata says of the signal.
+        gaps: For each loss of samples, the index of the next and how many were lost, or None.
+        files: The files that it is read from.
+        warnings: What was amiss and did not stop the reading.
+    """
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self._parts = parts
@@ -96,26 +126,36 @@ class Recording:
         if rates and rates[-1] > rates[0] * (1 + 1e-6):
             raise ValueError(f"the antennas must share one sample rate, got {rates} Hz")
         self.sample_rate = rates[0] if rates else None
-        #: See `Part.gaps`.
+        self.signal = parts[0].signal
+        self.bare = any(part.bare for part in parts)
         self.gaps = parts[0].gaps
         if any(list(part.gaps) != list(self.gaps) for part in parts):
             raise ValueError(
                 "the antennas must have lost the same samples, got different jumps in "
                 "core:global_index; receive them one at a time"
             )
-        lengths = [part.data_bytes // part.frame_bytes for part in parts]
-        self.samples = min(lengths)
-        if not self.samples:
-            raise ValueError(f"{parts[lengths.index(0)].name} holds no samples")
-        for part in parts:
+        self.warnings = [f"{part.name} {part.warning}" for part in parts if part.warning]
+        self.samples = None if any(part.spans is None for part in parts) else self._length()
+
+    def _length(self) -> int:
+        lengths = [part.data_bytes // part.frame_bytes for part in self._parts]
+        if not min(lengths):
+            raise ValueError(f"{self._parts[lengths.index(0)].name} holds no samples")
+        for part in self._parts:
             if spare := part.data_bytes % part.frame_bytes:
-                complain("warning", f"{part.name} ends in a cut-off sample; {spare} bytes left out")
-        if max(lengths) > self.samples:
-            complain(
-                "warning",
+                self.warnings.append(
+                    f"{part.name} ends in a cut-off sample; {spare} bytes left out"
+                )
+        if max(lengths) > min(lengths):
+            self.warnings.append(
                 f"the antennas differ in length ({', '.join(map(str, lengths))} samples); "
-                f"using the first {self.samples}",
+                f"using the first {min(lengths)}"
             )
+        return min(lengths)
+
+    def read(self) -> Array:
+        """Return all the samples at once, shape (antennas, n)."""
+        return np.concatenate([np.zeros((self.antennas, 0), "F"), *self.chunks(1 << 16)], axis=1)
 
     def damaged(self) -> list[str]:
         """Read the files through, and return the names of those whose checksum is wrong."""
@@ -135,6 +175,10 @@ class Recording:
 
     def chunks(self, size: int) -> Iterator[Array]:
         """Yield (antennas, n) samples, with n at most `size`. Integers are scaled to +-1."""
-        for pieces in zip(*(part.chunks(size) for part in self._parts), strict=False):
-            count = min(piece.shape[1] for piece in pieces)
-            yield np.concatenate([piece[:, :count] for piece in pieces])
+        if self.samples is None and len(self._parts) > 1:
+            size = min(size, _PIPE_SAMPLES)
+        with ExitStack() as stack:
+            readers = [part.chunks(stack.enter_context(part.open()), size) for part in self._parts]
+            for pieces in zip(*readers, strict=False):
+                count = min(piece.shape[1] for piece in pieces)
+                yield np.concatenate([piece[:, :count] for piece in pieces])

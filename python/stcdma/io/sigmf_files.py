@@ -6,21 +6,24 @@ map and so takes the same memory for any length.
 
 import json
 import posixpath
+import re
 import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from stcdma_cli.console import need
-
 from .._util import checks, text
 from .._util.limits import MAX_METADATA_BYTES, MAX_RX_ANTENNAS
 from .folders import Archive, Folder
 from .raw import component_type
-from .recording import Part
+from .recording import Part, SignalInfo
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+#: The namespace of our own fields, which are those of `SignalInfo`.
+EXTENSION = "stcdma"
+#: Version 0.1 of `transmit` gave these only in its description.
+_OLD_DESCRIPTION = re.compile(r"Alamouti DS-CDMA .*, (\d+) samples a chip, .* roll-off ([\d.]+)")
 
 
 def recording_part(folder: Folder, meta_name: str) -> Part:
@@ -39,14 +42,14 @@ def recording_part(folder: Folder, meta_name: str) -> Part:
         if size is None:
             raise ValueError(f"its data file, {folder.describe(data_name)}, is missing")
         spans = _spans(meta, size, 2 * component.itemsize * antennas)
-        gaps = _gaps(meta)
+        gaps, signal = _gaps(meta), _signal(meta, rate)
     except ValueError as error:
         raise ValueError(f"{label}: {error}") from None
     files = [folder.path(meta_name), folder.path(data_name)]
     opener = partial(folder.open, data_name)
     checksum = str(meta.get_global_field("core:sha512") or "").strip().lower() or None
     name = folder.describe(data_name)
-    return Part(name, opener, component, antennas, spans, files, rate, gaps, checksum)
+    return Part(name, opener, component, antennas, spans, files, rate, gaps, checksum, signal)
 
 
 def collection_parts(folder: Folder, name: str) -> list[Part]:
@@ -95,6 +98,8 @@ def _json(folder: Folder, name: str) -> dict[str, Any]:
 
 def _metadata(folder: Folder, name: str) -> Any:
     """Load metadata, leaving out what we do not use so that a fault there costs nothing."""
+    import sigmf
+
     content = _json(folder, name)
     if not isinstance(content.get("global"), dict):
         raise ValueError(
@@ -109,7 +114,7 @@ def _metadata(folder: Folder, name: str) -> Any:
     kept["global"].pop("core:version", None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return need("sigmf").SigMFFile(metadata=kept)
+        return sigmf.SigMFFile(metadata=kept)
 
 
 def _sibling(name: str, other: object) -> str:
@@ -123,6 +128,15 @@ def _nested(folder: Folder, meta_name: str) -> str:
     """Find a collection's recording beside it or, as in archives, in a folder of its name."""
     nested = posixpath.join(meta_name[: -len(META)], posixpath.basename(meta_name))
     return nested if folder.size(meta_name) is None and folder.size(nested) else meta_name
+
+
+def _signal(meta: Any, rate: float | None) -> SignalInfo:
+    if rate and (old := _OLD_DESCRIPTION.fullmatch(str(meta.get_global_field("core:description")))):
+        return SignalInfo(rate / max(int(old[1]), 1), float(old[2]))
+    fields = {name: meta.get_global_field(f"{EXTENSION}:{name}") for name in SignalInfo._fields}
+    return SignalInfo(
+        **{k: checks.real(f"{EXTENSION}:{k}", v) for k, v in fields.items() if v is not None}
+    )
 
 
 def _gaps(meta: Any) -> list[tuple[int, int | None]]:

@@ -39,12 +39,13 @@ class MultiuserReceiver:
         codes: Sequence[Any],
         paths: int = 6,
         rx_antennas: int = 1,
-        samples_per_chip: int = 2,
+        samples_per_chip: float = 2,
         rolloff: float = 0.35,
         max_carrier_offset: float = 0.01,
         max_clock_ppm: float = 50.0,
         others: Any = None,
         coder: Coder | None = None,
+        offset: float = 0.0,
     ) -> None:
         if (
             not isinstance(codes, (Sequence, np.ndarray))
@@ -63,6 +64,7 @@ class MultiuserReceiver:
             rolloff,
             max_carrier_offset,
             max_clock_ppm,
+            offset,
         )
         if len(given_codes(sync.model, codes, "codes")) < len(codes):
             raise ValueError("codes must differ from user to user, got the same twice")

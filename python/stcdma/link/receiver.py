@@ -45,20 +45,28 @@ class LinkReceiver:
         codes: Any = None,
         paths: int = 6,
         rx_antennas: int = 1,
-        samples_per_chip: int = 2,
+        samples_per_chip: float = 2,
         rolloff: float = 0.35,
         algorithm: Any = None,
         max_carrier_offset: float = 0.01,
         max_clock_ppm: float = 50.0,
         coder: Coder | None = None,
         others: Any = None,
+        offset: float = 0.0,
     ) -> None:
         kind = find_algorithm(algorithm)
         if kind.needs_training:
             raise ValueError(f"algorithm must be a blind one, got {checks.shown(algorithm)}")
         #: Has the lock's state and offsets.
         self.synchroniser = Synchroniser(
-            codes, paths, rx_antennas, samples_per_chip, rolloff, max_carrier_offset, max_clock_ppm
+            codes,
+            paths,
+            rx_antennas,
+            samples_per_chip,
+            rolloff,
+            max_carrier_offset,
+            max_clock_ppm,
+            offset,
         )
         #: Has the counts of packets.
         self.deframer = Deframer(codes, coder or ViterbiCoder())

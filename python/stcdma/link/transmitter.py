@@ -28,10 +28,11 @@ class LinkTransmitter:
         self,
         framer: Framer,
         codes: Any = None,
-        samples_per_chip: int = 2,
+        samples_per_chip: float = 2,
         rolloff: float = 0.35,
         other_users: int = 0,
         backoff_db: float = 1,
+        offset: float = 0,
     ) -> None:
         self.framer, self._spreader = framer, Spreader(codes)
         self.antennas, length = self._spreader.tx_antennas, self._spreader.length
@@ -41,10 +42,10 @@ class LinkTransmitter:
             OtherUsers(users, 0, 0, "random", length, self.antennas, taken) if users else None
         )
         self._shaper = PulseShaper(
-            self.antennas, samples_per_chip, rolloff, length, users + 1, backoff_db
+            self.antennas, samples_per_chip, rolloff, length, users + 1, backoff_db, offset
         )
-        #: The samples that a symbol takes.
-        self.symbol_samples = length * self._shaper.pulse.samples_per_chip
+        #: The samples that a symbol takes, to the nearest.
+        self.symbol_samples = round(length * self._shaper.samples_per_chip)
         self.reset()
 
     def reset(self) -> None:
@@ -54,8 +55,8 @@ class LinkTransmitter:
 
     def generate(self, count: int) -> Array:
         """Return the next `count` samples, shape (antennas, count)."""
-        missing = checks.whole("count", count, 0) - self._ready.shape[1]
-        if missing > 0:
+        count = checks.whole("count", count, 0)
+        while (missing := count - self._ready.shape[1]) > 0:
             pairs = -(-missing // (2 * self.symbol_samples))
             chips = self._spreader.process(self.framer.generate(2 * pairs))
             if self._others:

@@ -20,7 +20,7 @@ _PADDING = (0, -SYNC_SYMBOLS % PASS), (0, 0)
 #: The two views of a stream put one symbol at most this many places apart.
 _NEARBY = 3
 #: One correlation, worked out twice, may differ by this much.
-_ROUNDING = 1e-6
+_ROUNDING = 1e-5
 #: Soft values are limited to this, so that one wild sample cannot outvote the rest.
 _LARGEST = 2.0
 #: Symbols above this SINR are all trusted alike. A decoder of 8 bits has no room for more.
@@ -29,7 +29,10 @@ _SURE_SINR = 8.0
 
 @kernel("c8[::1], f4[:, ::1]")
 def _correlation(symbols: Array, sync: Array) -> Array:
-    """Correlate the signs of the symbols with a sync word, whose I and Q are its two rows."""
+    """Correlate the signs of the symbols with a sync word, whose I and Q are its two rows.
+
+    The second row of the result is for the symbols' conjugates.
+    """
     hard = np.sign(symbols.view(np.float32)).view(np.complex64)
     sums = np.zeros((2, len(hard) - sync.shape[1] + 1), np.complex64)
     for part in range(2):
@@ -37,7 +40,10 @@ def _correlation(symbols: Array, sync: Array) -> Array:
     # Erased symbols add no noise either, so the scale keeps the same risk of a false match.
     counts = np.cumsum(symbols != 0)
     heard = counts[SYNC_SYMBOLS - 1 :][: sums.shape[1]] - counts[: sums.shape[1]] + 1
-    return (sums[0] - 1j * sums[1]) / (2 * np.sqrt(SYNC_SYMBOLS * heard))
+    scale = (0.5 / np.sqrt(SYNC_SYMBOLS * heard)).astype(np.float32)
+    real, imaginary = sums[0] * scale, sums[1] * np.complex64(1j) * scale
+    sums[0], sums[1] = real - imaginary, np.conj(real + imaginary)
+    return sums
 
 
 class Packet(NamedTuple):
@@ -52,6 +58,7 @@ class _Frame(NamedTuple):
 
     end: int
     packet: Packet | None
+    inverted: bool = False
 
 
 class _Parser:
@@ -66,8 +73,9 @@ class _Parser:
         self._symbols = joined([])
         #: Stream positions of the first symbol kept, and of the first not tried as a start.
         self._first = self._tried = 0
-        #: The packet being received: where its body starts, its header and its turn.
-        self._open: tuple[int, Header, complex] | None = None
+        #: The packet being received: where its body starts, its header, its turn, and whether
+        #: the spectrum is inverted.
+        self._open: tuple[int, Header, complex, bool] | None = None
         self.undecodable = 0
 
     def extend(self, symbols: Array) -> None:
@@ -85,13 +93,13 @@ class _Parser:
         end, frames = self._first + len(self._symbols), []
         if end - self._tried >= _PREFIX:
             matches = self._matches(self._tried, end - _PREFIX + 1)
-            for index in (abs(matches) > _THRESHOLD).nonzero()[0].tolist():
-                start = self._tried + index
+            for index, inverted in np.argwhere((abs(matches) > _THRESHOLD).T).tolist():
+                start, match = self._tried + index, complex(matches[inverted, index])
                 nearby = max(start - _NEARBY, 0), start + _NEARBY + 1
                 best = max(abs(view._matches(*nearby)).max() for view in views)
-                if abs(matches[index]) > best - _ROUNDING:
-                    frames += self._begin(start, complex(matches[index]))
-            self._tried += len(matches)
+                if abs(match) > best - _ROUNDING:
+                    frames += self._begin(start, match, bool(inverted))
+            self._tried += matches.shape[1]
         return frames + self._close(end)
 
     def _matches(self, start: int, stop: int) -> Array:
@@ -106,24 +114,34 @@ class _Parser:
     def _span(self, start: int, stop: int) -> Array:
         return self._symbols[start - self._first : stop - self._first]
 
-    def _begin(self, start: int, match: complex) -> list[_Frame]:
+    def _restored(self, start: int, stop: int, turn: complex, inverted: bool) -> Array:
+        symbols = self._span(start, stop)
+        return (symbols.conj() if inverted else symbols) * turn
+
+    def _begin(self, start: int, match: complex, inverted: bool) -> list[_Frame]:
         frames, body = self._close(start + _PREFIX), start + _PREFIX
         turn = qpsk.nearest_turn(match).conjugate()
-        header = self._format.decode_header(self._span(start + SYNC_SYMBOLS, body) * turn)
+        header = self._format.decode_header(
+            self._restored(start + SYNC_SYMBOLS, body, turn, inverted)
+        )
         if header is None:
             return [*frames, _Frame(body, None)]
         frames += self.flush()
-        self._open = body, header, turn
+        self._open = body, header, turn, inverted
         return frames
 
     def _close(self, end: int) -> list[_Frame]:
         if self._open is None or self._open[0] + self._open[1].body_symbols > end:
             return []
-        (start, header, turn), self._open = self._open, None
+        (start, header, turn, inverted), self._open = self._open, None
         stop = start + header.body_symbols
         self.undecodable += header.coded and self._coder is None
-        payload = self._format.decode_body(header, self._span(start, stop) * turn, self._coder)
-        return [_Frame(stop, None if payload is None else Packet(payload, header.sequence))]
+        payload = self._format.decode_body(
+            header, self._restored(start, stop, turn, inverted), self._coder
+        )
+        return [
+            _Frame(stop, None if payload is None else Packet(payload, header.sequence), inverted)
+        ]
 
 
 class Deframer:
@@ -147,6 +165,9 @@ class Deframer:
         self._last = 0j
         #: Packets delivered, and packets that were damaged or cut short.
         self.good = self.bad = 0
+        #: Whether the latest good packet had its spectrum inverted, as when I and Q are swapped.
+        #: The soft symbols are then the conjugates of those sent.
+        self.inverted = False
 
     @property
     def detected(self) -> int:
@@ -189,7 +210,9 @@ class Deframer:
         self._count([frame for parser in self._parsers for frame in parser.flush()])
 
     def _count(self, frames: list[_Frame]) -> list[Packet]:
-        packets = [f.packet for f in sorted(frames, key=lambda f: f.end) if f.packet is not None]
+        good = [frame for frame in sorted(frames, key=lambda f: f.end) if frame.packet is not None]
+        packets = [frame.packet for frame in good if frame.packet is not None]
+        self.inverted = good[-1].inverted if good else self.inverted
         self.good += len(packets)
         self.bad += len(frames) - len(packets)
         return packets

@@ -54,7 +54,8 @@ def file_payloads(file: IO[bytes], identity: FileId) -> Iterator[bytes]:
         yield _PREFIX.pack(_MAGIC, *identity, index) + file.read(identity.length(index))
 
 
-def _piece(payload: bytes) -> tuple[FileId, int] | None:
+def piece_of(payload: bytes) -> tuple[FileId, int] | None:
+    """Return the file that a payload is a piece of, and the piece's index; or None."""
     if len(payload) < PREFIX_BYTES or not payload.startswith(_MAGIC):
         return None
     _, crc, size, piece_bytes, index = _PREFIX.unpack_from(payload)
@@ -69,7 +70,7 @@ def _piece(payload: bytes) -> tuple[FileId, int] | None:
 
 def file_of(payload: bytes) -> FileId | None:
     """Return the file that a payload is a piece of, or None if it is a plain message."""
-    piece = _piece(payload)
+    piece = piece_of(payload)
     return piece[0] if piece else None
 
 
@@ -96,7 +97,7 @@ class FileAssembler:
 
     def add(self, packet: Packet) -> None:
         """Take one good packet."""
-        piece = _piece(packet.payload)
+        piece = piece_of(packet.payload)
         if self.identity is None and piece is not None:
             self.identity, self._have = piece[0], np.zeros(piece[0].pieces, bool)
             self.strays, self.messages = self.messages, 0

@@ -37,7 +37,7 @@ class Diagnosis:
     """
 
     locked: bool
-    samples_per_chip: int
+    samples_per_chip: float
     level_dbfs: tuple[float, ...]
     clipped: float
     chip_clock: bool
@@ -80,12 +80,12 @@ class Diagnosis:
         if not self.chip_clock:
             gain = "Raise the gain, and check" if max(self.level_dbfs) < _FAINT_DBFS else "Check"
             return (
-                f"no signal at {self.samples_per_chip} samples a chip was found. {gain} "
+                f"no signal at {self.samples_per_chip:g} samples a chip was found. {gain} "
                 "the tuning, the sample rate and type, and the clock range"
             )
         most = MAX_SKEW * self.samples_per_chip
         if max(map(abs, self.skew_samples or [0])) > most:
-            return f"the antennas are more than {most} samples apart. Start them together"
+            return f"the antennas are more than {most:.0f} samples apart. Start them together"
         return (
             "there is a signal, but these codes were not found in it. "
             "Check the codes and the carrier range"

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from .._util import checks
 from .._util.arrays import Array, as_streams, joined, keep_freed_memory
 from .._util.compiler import load_kernels
-from .._util.limits import MAX_GAP, MAX_SYNC_CODE_LENGTH
+from .._util.limits import MAX_GAP, MAX_SAMPLES_PER_CHIP, MAX_SYNC_CODE_LENGTH
 from .._util.threads import single_threaded_blas
-from ..conditioning import Conditioner
+from ..conditioning import Conditioner, Interference
+from ..conditioning.tuner import WORKING_RATE, Tuner
 from ..waveform.pulse import Pulse
 from . import diagnosis
 from .acquisition import Acquisition, Attempt
@@ -75,24 +76,28 @@ class Synchroniser:
         codes: Any = None,
         paths: int = 6,
         rx_antennas: int = 1,
-        samples_per_chip: int = 2,
+        samples_per_chip: float = 2,
         rolloff: float = 0.35,
         max_carrier_offset: float = 0.01,
         max_clock_ppm: float = 50.0,
+        offset: float = 0.0,
     ) -> None:
         self._window = PathWindow(codes, paths, rx_antennas)
         self.model = model = self._window.narrow
         checks.whole("a synchroniser's code length", model.length, 8, MAX_SYNC_CODE_LENGTH)
-        self.pulse = Pulse(samples_per_chip, rolloff)
-        self._sampler = Sampler(self.pulse)
+        self._tuner = Tuner(model.rx_antennas, samples_per_chip, rolloff, offset)
+        self.samples_per_chip = rate = self._tuner.samples_per_chip
+        #: The pulse on the air, at the nearest rate that a `Pulse` can have.
+        self.pulse = Pulse(min(max(round(rate), WORKING_RATE), MAX_SAMPLES_PER_CHIP), rolloff)
+        self._sampler = Sampler(Pulse(WORKING_RATE, rolloff))
         self._acquisition = Acquisition(
             self._window,
             self._sampler,
             checks.real("max_carrier_offset", max_carrier_offset, 0, 0.1),
             checks.real("max_clock_ppm", max_clock_ppm, 0, 200) * 1e-6,
         )
-        #: Takes DC, tones and bursts out first, and knows what it has `removed`.
-        self.conditioner = Conditioner(rx_antennas, samples_per_chip, model.length)
+        #: Takes DC, tones and bursts out first.
+        self.conditioner = Conditioner(rx_antennas, WORKING_RATE, model.length)
         self._chunk = self.conditioner.chunk
         margins = self._sampler.before + self._sampler.after + self._chunk // _MARGIN_SHARE
         self._searched = _SEARCHED * self._chunk + margins
@@ -119,8 +124,9 @@ class Synchroniser:
         self.all_symbols, self.all_sinrs = self.symbols[None], self.sinrs[None]
         if self._joint:
             self._joint.reset()
+        self._tuner.reset()
         self.conditioner.reset()
-        self._outlet = Outlet(self.model, self.pulse.samples_per_chip)
+        self._outlet = Outlet(self.model, WORKING_RATE)
         self._intake = Intake(self.conditioner)
         self._timing = Timing(0)
         self._tracker: Tracker | None = None
@@ -184,17 +190,21 @@ class Synchroniser:
             return self._searched_last or self._diagnose(Attempt(None, False, 0))
         energy = (abs(self.channel) ** 2).sum(axis=1) + 1e-30
         lags = energy @ np.arange(self.model.paths) / energy.sum(axis=1) + self._timing.delays
-        skew = tuple(((lags - lags[0]) * self.pulse.samples_per_chip).tolist())
-        measured = diagnosis.level_and_clipping(self.conditioner.raw)
-        step, removed = self.pulse.samples_per_chip, self.conditioner.removed
-        return Diagnosis(True, step, *measured, True, self.sinr_db, skew, removed)
+        return self._measured(True, True, self.sinr_db, lags - lags[0])
+
+    @property
+    def removed(self) -> Interference:
+        """The bursts and tones that have been taken out."""
+        return self._tuner.as_received(self.conditioner.removed)
 
     def chips_until(self, samples: int) -> int:
         """Return about how many chips are still to come before the sample so far from now."""
-        held = self._intake.samples.shape[1] + self._intake.pending + samples
+        held = (
+            self._intake.samples.shape[1] + self._intake.pending + self._tuner.output_for(samples)
+        )
         if self._tracker is None:
-            return round(self._outlet.owed + held / self.pulse.samples_per_chip)
-        return round((held - self._tracker.timing.start) / self.pulse.samples_per_chip)
+            return round(self._outlet.owed + held / WORKING_RATE)
+        return round((held - self._tracker.timing.start) / WORKING_RATE)
 
     def lock_symbols(self, latest: Synchronised) -> list[int]:
         """Return the index in the stream of the first symbol of each lock in the latest output."""
@@ -203,12 +213,7 @@ class Synchroniser:
 
     def process(self, samples: ArrayLike) -> Synchronised:
         """Take samples (rx_antennas, n), for any n, and return the chips now ready."""
-        samples = as_streams("samples", samples, self.model.rx_antennas)
-        with single_threaded_blas, np.errstate(all="ignore"):
-            while samples.shape[1]:
-                samples = samples[:, self.conditioner.take(samples) :]
-                if self.conditioner.full:
-                    self._step()
+        self._take(self._tuner.process(as_streams("samples", samples, self.model.rx_antennas)))
         return self._deliver()
 
     def skip(self, samples: int) -> Synchronised:
@@ -219,13 +224,16 @@ class Synchroniser:
         """
         count = checks.whole("samples", samples, 0)
         self.breaks += count > 0
-        if count + self._intake.missing > MAX_GAP * self.pulse.samples_per_chip:
+        if count / self.samples_per_chip + self._intake.missing / WORKING_RATE > MAX_GAP:
             return self.flush()
-        self._intake.lose(count)
+        before, lost = self._tuner.skip(count)
+        self._take(before)
+        self._intake.lose(lost)
         return self._deliver()
 
     def flush(self) -> Synchronised:
         """Return the rest, at the end of the input or at a break in it. A new search follows."""
+        self._take(self._tuner.flush())
         with single_threaded_blas, np.errstate(all="ignore"):
             self._due = 0
             while self.conditioner.waiting:
@@ -261,6 +269,13 @@ class Synchroniser:
         self.symbols, self.sinrs = self.all_symbols[0], self.all_sinrs[0]
         self.chips_given += synchronised.chips.shape[1]
         return synchronised
+
+    def _take(self, samples: Array) -> None:
+        with single_threaded_blas, np.errstate(all="ignore"):
+            while samples.shape[1]:
+                samples = samples[:, self.conditioner.take(samples) :]
+                if self.conditioner.full:
+                    self._step()
 
     def _step(self) -> None:
         chunk, fresh = self._intake.clean()
@@ -326,15 +341,16 @@ class Synchroniser:
         self._attempts += 1
 
     def _diagnose(self, attempt: Attempt) -> Diagnosis:
-        return Diagnosis(
-            False,
-            self.pulse.samples_per_chip,
-            *diagnosis.level_and_clipping(self.conditioner.raw),
-            attempt.heard,
-            10 * math.log10(attempt.sinr) if attempt.sinr else None,
-            diagnosis.skew(self._intake.samples),
-            self.conditioner.removed,
-        )
+        sinr_db = 10 * math.log10(attempt.sinr) if attempt.sinr else None
+        skew = diagnosis.skew(self._intake.samples)
+        return self._measured(False, attempt.heard, sinr_db, skew and np.divide(skew, WORKING_RATE))
+
+    def _measured(self, locked: bool, heard: bool, sinr_db: float | None, skew: Any) -> Diagnosis:
+        """`skew` is each antenna's in chips, or None."""
+        raw, rate = self._tuner.raw, self.samples_per_chip
+        measured = diagnosis.level_and_clipping(self.conditioner.raw if raw is None else raw)
+        lags = None if skew is None else tuple((skew * rate).tolist())
+        return Diagnosis(locked, rate, *measured, heard, sinr_db, lags, self.removed)
 
     def _lock(self, found: Alignment | Sighting) -> Tracker:
         tracker = Tracker(self._window, self._sampler, found, self._acquisition.lenient)

@@ -10,6 +10,7 @@ from .._util.arrays import Array, as_streams
 from .._util.compiler import load_kernels
 from .._util.fir import add_filtered
 from .._util.limits import MAX_CODE_LENGTH, MAX_SAMPLES_PER_CHIP, MAX_USERS, MIN_CODE_LENGTH
+from .resampling import Resampler, radio_rate
 
 #: Chips on each side of a pulse's peak. At roll-off 0.35 the rest is 55 dB down.
 REACH = 12
@@ -53,25 +54,54 @@ class Pulse:
 
 
 class PulseShaper:
-    """Turn chips (antennas, n) into samples (antennas, n samples_per_chip), REACH chips late.
+    """Turns chips into a radio's samples, whose I and Q never reach full scale.
 
-    The other arguments are those of `Pulse` and `Pulse.transmit_taps`.
+    Args:
+        antennas: 1 or 2.
+        samples_per_chip: From 1.4 to 100. At a whole number up to 16 and no offset, each chip gives
+            its samples at once. Otherwise they come some 2000 chips at a time, and `flush` gives
+            the last.
+        rolloff: That of the root-raised-cosine pulse, from 0.1 to 1.
+        length: Chips per symbol, which sets the size of a chip.
+        users: The sum of all users' amplitudes: their number, if they are equally strong.
+        backoff_db: How far under full scale the highest possible peak lies.
+        offset: Where to put the signal, in cycles per sample.
     """
 
     def __init__(
         self,
         antennas: int = 2,
-        samples_per_chip: int = 2,
+        samples_per_chip: float = 2,
         rolloff: float = 0.35,
         length: int = 32,
         users: float = 1,
         backoff_db: float = 1,
+        offset: float = 0,
     ) -> None:
-        self.antennas, self.pulse = checks.tx_antennas(antennas), Pulse(samples_per_chip, rolloff)
-        self.taps = self.pulse.transmit_taps(length, users, backoff_db).astype(np.float32)
+        self.antennas = checks.tx_antennas(antennas)
+        self.samples_per_chip = rate = radio_rate(samples_per_chip, rolloff, offset)
+        if abs(offset) > (room := 0.5 - (1 + rolloff) / (2 * rate)) + 1e-9:
+            raise ValueError(
+                f"offset must keep the signal inside the band, within {room:.4g} cycles per "
+                f"sample at this rate, got {offset:g}"
+            )
+        direct = isinstance(rate, int) and rate <= MAX_SAMPLES_PER_CHIP and not offset
+        self.pulse = Pulse(int(rate) if direct else 2, rolloff)
+        taps, step = (
+            self.pulse.transmit_taps(length, users, backoff_db),
+            self.pulse.samples_per_chip,
+        )
+        #: Takes the samples on to the radio's rate and tuning, if they are not there already.
+        self.resampler = (
+            None if direct else Resampler(self.antennas, step, rate, rolloff, 0, offset)
+        )
+        if not direct:
+            # Peaks fall between our samples too, and a turning symbol puts all its size on I or Q.
+            fine = Pulse(MAX_SAMPLES_PER_CHIP, rolloff).transmit_taps(length, users, backoff_db)
+            taps *= fine.max() / taps.max() / (2**0.5 if offset else 1)
+        self.taps = taps.astype(np.float32)
         #: The chips' gain once matched-filtered. Scale noise by it to keep an Eb/N0.
-        self.gain = float(np.linalg.norm(self.taps))
-        step = self.pulse.samples_per_chip
+        self.gain = float(np.linalg.norm(self.taps)) * (rate / step) ** 0.5
         self._phases = np.pad(self.taps, (0, step - 1)).reshape(-1, step)[::-1].T.copy()
         load_kernels(PulseShaper)
         self.reset()
@@ -79,9 +109,15 @@ class PulseShaper:
     def reset(self) -> None:
         """Start a new stream."""
         self._history: Array = np.zeros((self.antennas, 2 * REACH), np.complex64)
+        if self.resampler:
+            self.resampler.reset()
+
+    def flush(self) -> Array:
+        """Return the samples still owed for the chips so far."""
+        return self.resampler.flush() if self.resampler else self._history[:, :0]
 
     def process(self, chips: ArrayLike) -> Array:
-        """Return the samples for these chips."""
+        """Take `chips` (antennas, n), and return the samples now ready, REACH chips late."""
         new = as_streams("chips", chips, self.antennas)
         count, step = new.shape[1], self.pulse.samples_per_chip
         line = np.concatenate([self._history, new], axis=1, dtype=np.complex64)
@@ -95,4 +131,4 @@ class PulseShaper:
         samples = np.empty((self.antennas, count * step), np.complex64)
         for phase, rows in enumerate(phases):
             samples[:, phase::step] = rows
-        return samples
+        return self.resampler.process(samples) if self.resampler else samples

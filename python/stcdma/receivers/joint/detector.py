@@ -21,6 +21,9 @@ from .start import EXPLAINED, blind_start
 _SEARCHED, _ALIKE = 12, 0.85
 #: Blocks from one search to the next, at first and at most. After so many have failed, it doubles.
 _FIRST_WAIT, _LONGEST_WAIT, _EAGER_SEARCHES = 2, 256, 6
+#: Once in so many blocks, so many rounds are tried with the noise taken as white. That stands if
+#: it leaves this share of the residual.
+_RETRY_EVERY, _RETRY_ROUNDS, _RETRY_GAIN = 4, 4, 0.7
 #: With less than this share of the power left, what remains is the model's own error.
 _NEGLIGIBLE = 1e-3
 #: The joint output is chosen if its scatter is under this share of the linear one's. Having just
@@ -68,7 +71,7 @@ class JointDetector:
         self._held: deque[_Block] = deque()
         # The quarter turns that keep each receiver's output in step with what has been given out.
         self._joint_turn = self._linear_turn = 1 + 0j
-        self._starts, self._agreed = 0, False
+        self._blocks, self._starts, self._agreed = 0, 0, False
         self.state = JointState.STARTING
         self._forget_channel()
 
@@ -174,7 +177,7 @@ class JointDetector:
         self._forget_channel()
         # Long windows suit a heavy load, and short ones fast fading.
         self._starts += 1
-        self._follower.restart(STEPS[0] if self._starts % 2 else STEPS[-1])
+        self._follower.restart(STEPS[0] if self._starts % 2 else STEPS[-2])
         first = chips[:, : (self._follower.step + OVERLAP) * self._model.length]
         found = blind_start(self._model, Window(self._model, first), codes)
         return found and found.later(OVERLAP - first.shape[1] / self._model.length / 2)
@@ -184,6 +187,14 @@ class JointDetector:
         mended = self.roster.update(followed.last, followed.sinrs[OVERLAP:].mean(axis=0))
         self._downlink = self._follower.ahead(mended, len(followed.last.soft))
         noise = self._noise.add(followed.residual, self._follower.steady_for)
+        self._blocks += 1
+        if noise.directions is not None and self._blocks % _RETRY_EVERY == 0:
+            # A known user that was once missed counts as noise, which goes on hiding it.
+            white = Noise(noise.power)
+            retried = followed.window.detect(mended, white, _RETRY_ROUNDS)
+            if retried.power < _RETRY_GAIN * followed.last.power:
+                self._downlink = self._follower.ahead(retried.downlink, len(retried.soft))
+                self._noise, noise = NoiseTracker(self._model, white), white
         if self._noise.rose:
             self._wait, self._failed_searches = _FIRST_WAIT, 0
         self._until_search = min(self._until_search, self._wait) - 1

@@ -1,5 +1,6 @@
 """Following the downlink through a stream, in windows as short as the fading asks for."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,14 +15,15 @@ from .noise import Noise
 #: Symbols that a window shares with the one before. It decides the later half of them again, now
 #: that their tails are known.
 OVERLAP = 4
-#: The new symbols that a window may have. Each divides a block.
-STEPS = (120, 60, 40, 24, 12)
+#: The new symbols that a window may have.
+STEPS = (120, 60, 40, 24, 16, 12, 8)
 #: A straight line fits while the taps move by this share of their size over a window.
-_MOST_MOVEMENT = 0.35
+_MOST_MOVEMENT = 0.3
 #: A window is not made so short that noise is more than this share of the fitted taps.
 _MOST_TAP_ERROR = 0.1
-#: Weight of the newest block in the rate of fading.
-_RATE_STEP = 0.4
+#: Symbols over which the rate of fading is averaged. The taps stand still now and then, and a
+#: window that is too long when they move again would slip.
+_RATE_MEMORY = 1500
 _ROUNDS = 10
 
 
@@ -31,6 +33,8 @@ class Followed(NamedTuple):
     soft: Array
     sinrs: Array
     residual: Array
+    #: The last window, and what it gave.
+    window: Window
     last: Detection
     #: The share of the power that is left in the residual.
     unexplained: float
@@ -45,7 +49,7 @@ class Follower:
         self.step = STEPS[0]
         #: The square of the share by which the taps move in one symbol.
         self.rate = 0.0
-        self._slope_error = np.inf
+        self._slope_error, self._measured, self._power = np.inf, 0, 0.0
 
     @property
     def steady_for(self) -> float:
@@ -62,6 +66,7 @@ class Follower:
     def restart(self, step: int) -> None:
         """Take the fading to be as fast as windows of this step can follow."""
         self.step, self.rate = step, (_MOST_MOVEMENT / (step + OVERLAP)) ** 2
+        self._measured = 0
 
     def slow_down(self) -> None:
         """Take the fading to be no faster than a linear receiver can follow."""
@@ -73,26 +78,34 @@ class Follower:
         length, half = self._model.length, OVERLAP // 2
         count = chips.shape[1] // length
         soft = np.zeros((count, len(downlink.codes)), np.complex64)
-        sinrs, residuals, measured = np.zeros(soft.shape, np.float32), [], []
-        for first in range(0, count - OVERLAP, self.step):
-            end = first + self.step + OVERLAP
+        sinrs, residuals = np.zeros(soft.shape, np.float32), []
+        first, left, power = 0, 0.0, 0.0
+        while first < count - OVERLAP:
+            # What remains of the block is shared evenly, in whole pairs.
+            windows = math.ceil((count - OVERLAP - first) / self.step)
+            end = first + OVERLAP + 2 * math.ceil((count - OVERLAP - first) / (2 * windows))
             window = Window(self._model, chips[:, first * length : end * length])
             found = window.detect(downlink.later(window.symbols / 2 - OVERLAP), noise, _ROUNDS)
             soft[first + half : end], sinrs[first + half : end] = found.soft[half:], found.sinrs
             residuals.append(found.residual)
-            taps, levels = found.downlink.taps, found.downlink.levels
-            error = taps[0].size * found.floor / (energy(levels) + 1e-30)
-            self._slope_error = error * 12 / len(found.residual) ** 3 + 1e-30
-            measured.append((energy(taps[1]) - self._slope_error, error, found.power, window.power))
-            downlink = self.ahead(found.downlink, window.symbols)
-        rate, error, left, power = np.mean(measured, axis=0).tolist()
-        self._choose_step(rate, error)
-        return Followed(soft, sinrs, np.concatenate(residuals), found, left / power)
+            self._choose_step(found)
+            downlink, first = self.ahead(found.downlink, window.symbols), end - OVERLAP
+            left, power = left + found.power, power + window.power
+        return Followed(soft, sinrs, np.concatenate(residuals), window, found, left / power)
 
-    def _choose_step(self, rate: float, error: float) -> None:
-        """`error` is the noise in the taps that one symbol would give."""
-        self.rate = max(self.rate + _RATE_STEP * (rate - self.rate), 0.0)
-        movement = max(self.rate, rate) ** 0.5
+    def _choose_step(self, found: Detection) -> None:
+        taps, count = found.downlink.taps, len(found.residual)
+        # The noise in the taps, if one symbol had to give them.
+        error = taps[0].size * found.floor / (energy(found.downlink.levels) + 1e-30)
+        self._slope_error = error * 12 / count**3 + 1e-30
+        latest = energy(taps[1]) - self._slope_error
+        self._measured = min(self._measured + count, _RATE_MEMORY)
+        self.rate = max(self.rate + (latest - self.rate) * count / (self._measured + STEPS[0]), 0.0)
+        # The taps move no slower in a fade, so against their size they move faster.
+        power, coming = energy(found.downlink.levels), energy(found.downlink.later(count).levels)
+        self._power += (power - self._power) * count / self._measured
+        speed = max(self.rate * self._power, (latest - self._slope_error) * power)
+        movement = max(speed / (min(power, coming) + 1e-30), self.rate) ** 0.5
         self.step = STEPS[0]
         for step in STEPS[1:]:
             too_long = movement * (self.step + OVERLAP) > _MOST_MOVEMENT

@@ -97,10 +97,10 @@ class Residual:
 class NoiseTracker:
     """The noise along a stream. Splitting a covariance is dear, so it is done only when needed."""
 
-    def __init__(self, model: SignalModel) -> None:
+    def __init__(self, model: SignalModel, estimate: Noise | None = None) -> None:
         self._residual, self._dimension = Residual(model), model.rx_antennas * model.dimension
         self._power, self._age = 0.0, 0
-        self.estimate: Noise | None = None
+        self.estimate = estimate
         #: Whether the latest block brought more of it, as a new user does.
         self.rose = False
 

@@ -1,0 +1,87 @@
+"""What else a recording holds, when the wanted user was not found in it."""
+
+import numpy as np
+
+from stcdma._util.arrays import Array
+from stcdma.sync.survey import Carrier, strongest_signal
+
+from .tuning import Tuning
+
+#: Samples that are looked at: a thousand symbols even at 16 samples per chip.
+_SURVEYED = 1 << 19
+#: A chip rate or a centre is another one if it is this far off, as a share of the chip rate.
+_OTHER_RATE, _OTHER_PLACE = 1e-4, 0.15
+#: No clock loop follows a rate that is this far off.
+_WRONG_RATE = 3e-4
+#: Integers read with the wrong sign have this share of their values in the outer half of the range.
+_MISREAD = 0.7
+
+
+class Survey:
+    """Keeps the strongest stretch of a recording, in bounded memory."""
+
+    def __init__(self) -> None:
+        self._best: list[Array] = []
+        self._latest: list[Array] = []
+        self._best_energy = self._energy = 0.0
+        self._count = 0
+
+    def add(self, samples: Array) -> None:
+        """Take the next samples, shape (antennas, n)."""
+        if self._count >= _SURVEYED:
+            self._latest, self._energy, self._count = [], 0.0, 0
+        self._latest.append(samples[:2])
+        self._count += samples.shape[1]
+        with np.errstate(all="ignore"):
+            self._energy += float(np.nan_to_num(abs(samples[:, ::16]), posinf=0).sum())
+        if self._energy >= self._best_energy:
+            self._best, self._best_energy = self._latest, self._energy
+
+    def rate_is_wrong(self, tuning: Tuning) -> bool:
+        """Tell whether the signal in our band has another chip rate.
+
+        A lone, clean user can then still give a constellation, through one lobe of its spectrum.
+        """
+        found = strongest_signal(np.concatenate(self._best, axis=1))
+        if found is None or _elsewhere(found, tuning):
+            return False
+        return abs(found.samples_per_chip / tuning.samples_per_chip - 1) > _WRONG_RATE
+
+    def advice(self, tuning: Tuning, bare: bool) -> str:
+        """Return a sentence with the flags to try, or nothing. A `bare` file may be misread."""
+        samples = np.concatenate(self._best, axis=1)
+        parts = abs(np.nan_to_num(samples.real))
+        if bare and parts.max() <= 1 and np.mean(parts > 0.5) > _MISREAD:
+            return (
+                "Most values are near full scale: try --format cu8 for cs8, or the other way round"
+            )
+        found, rate, flags = strongest_signal(samples), tuning.sample_rate, []
+        if found is None:
+            return "Check --format, and give --channels if antennas are interleaved" * bare
+        per_chip, offset = found
+        if abs(per_chip / tuning.samples_per_chip - 1) > _OTHER_RATE:
+            flags.append(
+                f"--chip-rate {_tidy(rate / per_chip)}"
+                if rate
+                else f"--samples-per-chip {_tidy(per_chip)}"
+            )
+        if _elsewhere(found, tuning):
+            flags.append(
+                f"--offset {round(offset * rate, -3):.0f}"
+                if rate
+                else f"--offset at {offset:+.3f} of --sample-rate"
+            )
+        hertz = f" ({rate / per_chip / 1e6:.4g} Mchip/s)" if rate else ""
+        seen = f"A chip clock stands out at {per_chip:.4g} samples per chip{hertz}"
+        return f"{seen}: try {' '.join(flags)}" if flags else ""
+
+
+def _elsewhere(found: Carrier, tuning: Tuning) -> bool:
+    apart = abs((found.offset - tuning.offset + 0.5) % 1 - 0.5)
+    return apart * found.samples_per_chip > _OTHER_PLACE
+
+
+def _tidy(value: float) -> str:
+    """Return the fewest digits that are within a crystal's error of a measured rate."""
+    tidied = (float(f"{value:.{digits}g}") for digits in range(1, 8))
+    return f"{next(x for x in tidied if abs(x / value - 1) < _OTHER_RATE * 0.8):.10g}"
