@@ -1,21 +1,24 @@
 """Measure the blocks in real flowgraphs, beside GNU Radio's own C++ blocks.
 
 `speed` times each block. `scaling` shows how the default receiver's cost grows. `live` finds the
-highest chip rates that hold against radios that do not wait. `soak` runs for a long time,
-and compares the BER and the memory at the end with those at the start.
+highest chip rates that hold against radios that do not wait. `traffic` measures the delay and
+goodput of UDP datagrams. `soak` runs for a long time, and compares the BER and the memory at the
+end with those at the start.
 """
 
 import argparse
 
 from stcdma._util import checks
 
-from .console import need_gnuradio
+from .console import need_gnuradio, say
 
-_SUITES = ("speed", "scaling", "live", "soak")
+_SUITES = ("speed", "scaling", "live", "traffic", "soak")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("suite", nargs="?", choices=_SUITES, default="speed", help="default: speed")
+    parser.add_argument(
+        "suite", nargs="?", choices=_SUITES, help="default: speed, and then traffic"
+    )
     parser.add_argument(
         "--scale", type=float, default=1, help="multiplies the length of every run (default: 1)"
     )
@@ -24,7 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     scale = checks.real("--scale", arguments.scale, 1e-5, 1000)
     need_gnuradio()
-    from .benchmarks import live, soak, speed
+    from .benchmarks import live, soak, speed, traffic
 
-    suites = dict(zip(_SUITES, (speed.blocks, speed.scaling, live.run, soak.run), strict=True))
-    suites[arguments.suite](scale)
+    suites = dict(
+        zip(_SUITES, (speed.blocks, speed.scaling, live.run, traffic.run, soak.run), strict=True)
+    )
+    suites[arguments.suite or "speed"](scale)
+    if arguments.suite is None:
+        say()
+        traffic.run(scale)

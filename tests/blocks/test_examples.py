@@ -8,7 +8,7 @@ import threading
 
 import pytest
 from companion import EXAMPLES, ROOT, drive, environment, grcc, python
-from flowgraphs import until
+from flowgraphs import udp_ports, until
 
 HELLO = "Hello from gr-stcdma"
 STAND_INS = (
@@ -93,18 +93,55 @@ def test_a_file_source_arrives_whole(compiled):
 
 
 @pytest.mark.parametrize(
-    "names", ["usrp_transmitter usrp_receiver", "b210_loopback", "soapy_transmitter soapy_receiver"]
+    ("names", "air"),
+    [
+        ("usrp_transmitter usrp_receiver", "room"),
+        ("usrp_single_transmitter usrp_single_receiver", "room"),
+        ("b210_loopback", "cables"),
+        ("soapy_transmitter soapy_receiver", "room"),
+        ("soapy_single_transmitter soapy_single_receiver", "cheap"),
+        ("b210_to_rtlsdr", "cheap"),
+    ],
 )
-def test_radio_flowgraphs_run_on_stand_ins(compiled, names):
+def test_radio_flowgraphs_run_on_stand_ins(compiled, monkeypatch, names, air):
+    monkeypatch.setenv("STAND_IN_AIR", air)
     output = python(compiled, "-c", STAND_INS, *names.split())
-    assert HELLO in output
+    assert output.count(HELLO) >= 2
+    assert f"UDP gave b'{HELLO}'" in output
     assert "checked set_gain" in output
     assert re.search(r"locked \(level -\d.*chip clock seen", output)
 
 
-def test_the_b210_loopback_takes_a_strong_filtered_signal_over_cables(compiled, monkeypatch):
-    monkeypatch.setenv("STAND_IN_CABLES", "1")
-    assert HELLO in python(compiled, "-c", STAND_INS, "b210_loopback")
+@pytest.mark.parametrize("names", ["b210_loopback", "soapy_transmitter soapy_receiver"])
+def test_radio_flowgraphs_carry_udp_in_place_of_their_beacon(compiled, monkeypatch, names):
+    monkeypatch.setenv("STAND_IN_UDP", "1")
+    output = python(compiled, "-c", STAND_INS, *names.split())
+    assert ("UDP gave b'a datagram'" in output, HELLO in output) == (True, False)
+
+
+def test_datagrams_cross_the_simulated_link_whole_and_in_order(compiled):
+    program, ports = udp_ports()
+    flags = [f"--{name.replace('_', '-')}={port}" for name, port in ports.items()]
+    sent = [bytes([size % 256]) * size for size in (1, 4096, 20, 1472)]
+    with (
+        program,
+        subprocess.Popen(
+            [sys.executable, "udp_link.py", *flags],
+            cwd=compiled,
+            env=environment(compiled),
+            stdout=subprocess.PIPE,
+        ) as link,
+    ):
+        limit = threading.Timer(90, link.kill)
+        limit.start()
+        try:
+            assert any(line.startswith(b"locked") for line in link.stdout)
+            for datagram in sent:
+                program.sendto(datagram, ("127.0.0.1", ports["udp_in"]))
+            assert [program.recv(5000) for _ in sent] == sent
+        finally:
+            limit.cancel()
+            link.kill()
 
 
 def test_record_and_replay(compiled, command):

@@ -1,5 +1,6 @@
 """Helpers for tests that run flowgraphs."""
 
+import socket
 import threading
 import time
 from itertools import pairwise
@@ -26,6 +27,16 @@ def until(condition, seconds=60):
         assert time.monotonic() < deadline, f"it had not happened after {seconds} s"
         time.sleep(0.01)
     return True
+
+
+def udp_ports():
+    """A program's socket on loopback, and ports for a flowgraph: a free one in, and its own out."""
+    program, spare = socket.socket(type=socket.SOCK_DGRAM), socket.socket(type=socket.SOCK_DGRAM)
+    for each in (program, spare):
+        each.bind(("127.0.0.1", 0))
+    program.settimeout(60)
+    with spare:
+        return program, {"udp_in": spare.getsockname()[1], "udp_out": program.getsockname()[1]}
 
 
 def run(top, largest_call=10_000_000, seconds=60):

@@ -9,14 +9,16 @@ installed class, for a driver with no optional feature.
 """
 
 import importlib
+import inspect
 import os
 import re
 import sys
 import time
 from functools import partial
 
-from flowgraphs import chain
-from gnuradio import blocks, gr, soapy, stcdma, uhd
+import numpy as np
+from flowgraphs import chain, udp_ports
+from gnuradio import blocks, filter, gr, soapy, stcdma, uhd
 from PyQt5 import Qt
 
 from stcdma_cli.benchmarks.stand_ins import ClockedSink, ClockedSource
@@ -33,6 +35,8 @@ KINDS = {
 #: gr-soapy raises if one of these asks for something that the driver lacks.
 OPTIONAL = "gain_mode", "frequency_correction", "dc_offset", "dc_offset_mode", "iq_balance"
 STAND_INS = []
+#: What lies between the radios: "room", "cables" or "cheap".
+AIR = os.environ.get("STAND_IN_AIR", "room")
 
 
 def fits(signature, arguments):
@@ -55,9 +59,9 @@ def check(real, name, *arguments):
     return False
 
 
-def room(rate):
-    channel = stcdma.multipath_channel(2, 2, [0, 2.6], [0, -3], 1e-8, 0.02)
-    return channel, stcdma.radio_impairments(2, rate, 11.5e3, 20, 3, 0.1, 0.1, 0.5, 0.01, 12)
+def room(rate, ports):
+    channel = stcdma.multipath_channel(ports, ports, [0, 2.6], [0, -3], 1e-8, 0.02)
+    return channel, stcdma.radio_impairments(ports, rate, 11.5e3, 20, 3, 0.1, 0.1, 0.5, 0.01, 12)
 
 
 def cables(rate):
@@ -79,25 +83,49 @@ def clocked(make, rate, stall_at, lead):
     return radio
 
 
+def cheap(rate, tx_antennas):
+    """An RTL-SDR, 60 ppm off at 915 MHz: 8 bits at 2.4 Msps, with DC and IQ imbalance."""
+    channel = stcdma.multipath_channel(tx_antennas, 1, [0, 2.6], [0, -3], 1e-8, 0.02)
+    shifted = blocks.rotator_cc(-2 * np.pi * 1e6 / rate * (rate == 4e6))
+    resampler = filter.rational_resampler_ccf(12, round(rate / 2e5))
+    faults = {"iq_gain_db": 0.3, "iq_phase_deg": 2, "dc": 0.03 + 0.02j, "bits": 8}
+    level = blocks.multiply_const_cc(0.3)
+    return (
+        channel,
+        shifted,
+        resampler,
+        level,
+        stcdma.radio_impairments(1, 2.4e6, 54.9e3, 0, 60, **faults),
+    )
+
+
 class StandIn(gr.hier_block2):
     def __init__(self, real, sends, *arguments):
         check(real, "__init__", *arguments)
         self._real, self.rates = real, {}
         is_soapy = "soapy" in real.__module__
-        rate = 4e6 if is_soapy else 2e6
-        ports = gr.io_signature(2, 2, SIZE), gr.io_signature(0, 0, 0)
-        super().__init__("stand_in", *ports[:: 1 if sends else -1])
+        ports = arguments[2] if is_soapy else len(arguments[1].channels)
+        self.rate = rate = (2.4e6 if "rtlsdr" in arguments[0] else 4e6) if is_soapy else 2e6
+        signatures = gr.io_signature(ports, ports, SIZE), gr.io_signature(0, 0, 0)
+        super().__init__("stand_in", *signatures[:: 1 if sends else -1])
+        self.ports = ports
         if sends:
-            self.radio = clocked(partial(ClockedSink, 2, rate), rate, 0.05, 0.004)
-            air = (cables if os.environ.get("STAND_IN_CABLES") else room)(rate)
-            join = blocks.streams_to_vector(SIZE, 2)
-            chain(self, 2, self, self.radio, *air, join)
-            self.connect(join, blocks.file_descriptor_sink(2 * SIZE, WRITE))
+            self.radio = clocked(partial(ClockedSink, ports, rate), rate, 0.05, 0.004)
+            if AIR == "cheap":
+                air, heard = cheap(rate, ports), 1
+            else:
+                air, heard = cables(rate) if AIR == "cables" else room(rate, ports), ports
+            join = blocks.streams_to_vector(SIZE, heard)
+            chain(self, ports, self, self.radio, air[0])
+            chain(self, heard, *air, join)
+            self.connect(join, blocks.file_descriptor_sink(heard * SIZE, WRITE))
         else:
-            self.radio = clocked(partial(ClockedSource, 2, rate, not is_soapy), rate, 0.15, 0.004)
-            split = blocks.vector_to_streams(SIZE, 2)
-            self.connect(blocks.file_descriptor_source(2 * SIZE, READ), split)
-            chain(self, 2, split, self.radio, self)
+            self.radio = clocked(
+                partial(ClockedSource, ports, rate, not is_soapy), rate, 0.15, 0.004
+            )
+            split = blocks.vector_to_streams(SIZE, ports)
+            self.connect(blocks.file_descriptor_source(ports * SIZE, READ), split)
+            chain(self, ports, split, self.radio, self)
         STAND_INS.append(self)
 
     def set_sample_rate(self, channel, rate):
@@ -118,7 +146,15 @@ def main():
         partial(StandIn, soapy.source, False),
     )
     application = Qt.QApplication([])
-    tops = [getattr(importlib.import_module(name), name)() for name in sys.argv[1:]]
+    program, ports = udp_ports()
+    wanted = ports if os.environ.get("STAND_IN_UDP") else {"udp_out": ports["udp_out"]}
+    kinds = [getattr(importlib.import_module(name), name) for name in sys.argv[1:]]
+    tops = [
+        kind(
+            **{k: v for k, v in wanted.items() if k in inspect.signature(kind.__init__).parameters}
+        )
+        for kind in kinds
+    ]
     for top in tops:
         getattr(sys.modules[type(top).__module__], "snippets_main_after_init", id)(top)
         top.set_freq(915e6)
@@ -131,12 +167,17 @@ def main():
         tops[-1].wait()
     else:
         while tops[-1].receiver.counts()["good"] < 2:
+            if "udp_in" in wanted and tops[-1].receiver.locked():
+                program.sendto(b"a datagram", ("127.0.0.1", ports["udp_in"]))
             application.processEvents()
             time.sleep(0.02)
+        print("UDP gave", program.recv(100))
         application.processEvents()
         if tops[-1].text.widget is not None:
             print(tops[-1].text.widget.toPlainText(), tops[-1].lock.widget.text())
     assert all(each.radio.missed for each in STAND_INS)
-    assert all(each.rates in ({}, {0: 4e6, 1: 4e6}) for each in STAND_INS)
+    assert all(
+        each.rates in ({}, dict.fromkeys(range(each.ports), each.rate)) for each in STAND_INS
+    )
     sys.stdout.flush()
     os._exit(0)  # A thread that waits on the pipe cannot be stopped.

@@ -8,8 +8,11 @@ from stcdma._util.arrays import Array
 from .hier_block import HierBlock, connect_antennas
 from .packet_framer import Inbox, make_framer, packet_framer
 
-#: Symbols of output buffer. Filling half of it must not take long against the other half's time.
+#: Symbols of output buffer: 33 ms at 1 Mchip/s and N = 32. It rides out the waits for the GIL, and
+#: a packet must queue behind it.
 _BUFFER = 1024
+#: The fewest symbols made at a time. A call for each of a radio's transfers would cost half a core.
+_LEAST_CALL = 256
 
 
 class _Link(packet_framer):
@@ -18,6 +21,7 @@ class _Link(packet_framer):
     def __init__(self, link: LinkTransmitter, stream_bytes: int) -> None:
         self._build(link.framer, stream_bytes, link.antennas, link.symbol_samples)
         self._link = link
+        self.set_output_multiple(_LEAST_CALL * link.symbol_samples)
         for port in range(link.antennas):
             self.set_min_output_buffer(port, _BUFFER * link.symbol_samples)
 
