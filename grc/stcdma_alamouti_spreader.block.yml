@@ -28,7 +28,7 @@ documentation: |-
   Alamouti-codes and spreads one user's symbols. For the pair (a, b), antenna 1 sends a then -conj(b), and antenna 2 sends b then conj(a).
 
   Input: QPSK symbols, (+-1 +-j) / sqrt 2.
-  Output: chips, one port a transmit antenna. Each code is scaled to unit norm.
+  Output: chips, one port per transmit antenna. Each code is scaled to unit norm.
 
   Parameters:
     Codes: a Code Book, or rows of +1/-1 or 0/1. Two rows mean Alamouti, one row a single antenna.

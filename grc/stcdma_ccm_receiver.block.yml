@@ -130,7 +130,7 @@ templates:
 documentation: |-
   Pulls one user out of the others, knowing only that user's codes. It finds the level and tracks the phase by itself, and holds back at most 256 symbols.
 
-  Input: aligned chips at any scale, one port a receive antenna. Sample 0 is the first chip of a pair, as is each chip with a Synchroniser's lock tag.
+  Input: aligned chips at any scale, one port per receive antenna. Sample 0 is the first chip of a pair, as is each chip with a Synchroniser's lock tag.
   Output: one soft symbol for each symbol sent, on the unit QPSK grid. A quarter turn q remains: (a, b) comes out as (a j^q, b j^-q).
   Messages: "sinr" (dB) and "lock" as pairs; "channel", the estimated taps, as a PDU; "users", how many the joint receiver has found, as a pair.
 

@@ -59,7 +59,7 @@ templates:
 documentation: |-
   The paper's blind subspace channel estimator. Each receive antenna's taps have unit energy and an unknown phase, which turns the two transmit antennas' taps in opposite directions.
 
-  Input: aligned chips, one port a receive antenna.
+  Input: aligned chips, one port per receive antenna.
   Output: the same chips. Port 0 has a "stcdma_channel" tag every 120 symbols, which the receiver can use.
   Message "channel": the taps as a PDU, which a QT GUI Time Sink can plot.
 
@@ -67,7 +67,7 @@ documentation: |-
     Codes: a Code Book, or rows of +1/-1 or 0/1.
     Paths: taps to estimate for each antenna pair.
     Rx antennas: 1 to 4.
-    Method: one step of the power method a pair, the exact eigenvector, or the rival that tracks the noise subspace.
+    Method: one step of the power method per pair, the exact eigenvector, or the rival that tracks the noise subspace.
     Forgetting: in (0, 1]. It may change while running.
     Power p: the power of the inverse covariance. 2 is more accurate.
     Two-matrix update: use both symbols of a pair.

@@ -94,8 +94,8 @@ templates:
 documentation: |-
   A MIMO channel with independent Clarke fading on each path, and white noise. The mean energy into one receive antenna, over paths and transmit antennas, is 1.
 
-  Input: samples, one port a transmit antenna.
-  Output: samples, one port a receive antenna.
+  Input: samples, one port per transmit antenna.
+  Output: samples, one port per receive antenna.
   Message "taps": the true taps as a PDU, which a QT GUI Time Sink can plot.
 
   Parameters:
@@ -104,7 +104,7 @@ documentation: |-
     Sample rate: turns the delays of the ITU and 3GPP profiles into samples.
     Taps: fixed taps, used as given.
     Delays, Powers: a custom profile. Delays may be fractional.
-    Doppler: the maximum shift; 0 is static. It is fdT divided by the samples a symbol. It may change while running.
+    Doppler: the maximum shift; 0 is static. It is fdT divided by the samples per symbol. It may change while running.
     Noise: stcdma.noise_voltage(ebn0_db) gives the value for an Eb/N0. It may change while running.
     Seed: settles the delays, the fading and the noise.
     Report every: 0 sends no messages.

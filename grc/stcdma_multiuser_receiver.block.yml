@@ -12,7 +12,7 @@ parameters:
   default: '2'
   options: ['1', '2', '3', '4']
   hide: part
-- {id: samples_per_chip, label: Samples a chip, dtype: real, default: '2'}
+- {id: samples_per_chip, label: Samples per chip, dtype: real, default: '2'}
 - {id: offset, label: Offset (cycles/sample), dtype: real, default: '0', hide: part}
 - {id: rolloff, label: Roll-off, dtype: real, default: '0.35', hide: part}
 - id: max_carrier_offset
@@ -76,7 +76,7 @@ templates:
 documentation: |-
   Receives several users of one transmitter together, with one lock and one channel estimate. Each is cancelled from the others.
 
-  Input: a radio's samples at any scale, one port an antenna.
+  Input: a radio's samples at any scale, one port per antenna.
   Output: each user's soft symbols, if asked for.
   Messages: "pdus0", "pdus1" and so on, each user's good packets; "sinrs", a pair that holds each user's SINR in dB; "users", a pair that counts all the users found; the rest as on ST-CDMA Receiver.
 
@@ -84,6 +84,6 @@ documentation: |-
     Codes: a list of Code Books, one for each output. The lock is taken on the first, so that user must be sending.
     Other users' codes: a list of users to cancel that need no output, or None. Any that are not listed are learnt.
     Soft output: adds the streams.
-    Paths, Rx antennas, Samples a chip, Offset, Roll-off, Carrier range, Clock range, Sample rate: as on ST-CDMA Receiver.
+    Paths, Rx antennas, Samples per chip, Offset, Roll-off, Carrier range, Clock range, Sample rate: as on ST-CDMA Receiver.
 
 file_format: 1

@@ -66,7 +66,7 @@ documentation: |-
   The other users of a downlink, sending random QPSK in step with the wanted user.
 
   Input: in "Add to the input" mode, the wanted user's chips.
-  Output: chips, one port a transmit antenna.
+  Output: chips, one port per transmit antenna.
 
   Parameters:
     Mode: a source, or an adder.

@@ -36,7 +36,7 @@ templates:
 documentation: |-
   Turns our messages into vectors that a QT GUI Vector Sink draws: a scrolling history, or several sets of taps on one plot.
 
-  Input: messages, one port a curve.
+  Input: messages, one port per curve.
   Output: a vector for each, given twice, ten times a second, without end.
 
   Parameters:

@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - {id: antennas, label: Antennas, dtype: int, default: '2', options: ['1', '2'], hide: part}
-- {id: samples_per_chip, label: Samples a chip, dtype: real, default: '2'}
+- {id: samples_per_chip, label: Samples per chip, dtype: real, default: '2'}
 - {id: offset, label: Offset (cycles/sample), dtype: real, default: '0', hide: part}
 - {id: rolloff, label: Roll-off, dtype: real, default: '0.35', hide: part}
 - {id: length, label: Code length (chips), dtype: int, default: '32', hide: part}
@@ -42,12 +42,12 @@ templates:
 documentation: |-
   Root-raised-cosine pulses, scaled so that I and Q stay inside a radio's full scale of 1 whatever is sent.
 
-  Input: chips, one port a transmit antenna.
+  Input: chips, one port per transmit antenna.
   Output: samples, 12 chips late.
 
   Parameters:
     Antennas: 1 or 2.
-    Samples a chip: the sample rate over the chip rate, from 1.4 to 100, whole or not. The two ends need not agree.
+    Samples per chip: the sample rate over the chip rate, from 1.4 to 100, whole or not. The two ends need not agree.
     Offset: where the signal lies from the radio's centre, in Hz over the sample rate. It keeps the signal clear of DC.
     Roll-off: of the root-raised-cosine pulse. The two ends must agree.
     Code length: the spreader's, which sets the size of a chip.

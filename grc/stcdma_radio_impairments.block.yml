@@ -121,11 +121,11 @@ templates:
 documentation: |-
   What a pair of radios does to a signal. All antennas share one oscillator and one clock, as on one USRP.
 
-  Input, Output: samples, one port an antenna. The first has the tags rx_time, rx_rate and rx_freq, as from a USRP.
+  Input, Output: samples, one port per antenna. The first has the tags rx_time, rx_rate and rx_freq, as from a USRP.
 
   Parameters (all but Antennas, Sample rate, the tags and Seed may change while running):
     Antennas: 1 to 4.
-    Sample rate: turns Hz into cycles a sample.
+    Sample rate: turns Hz into cycles per sample.
     Carrier offset, Carrier drift: two B210s differ by up to 10 kHz at 2.4 GHz.
     Clock offset: how much faster the transmitter's clock runs.
     Linewidth: of the phase noise, which is a random walk.

@@ -12,7 +12,7 @@ parameters:
   default: '1'
   options: ['1', '2', '3', '4']
   hide: part
-- {id: samples_per_chip, label: Samples a chip, dtype: real, default: '2'}
+- {id: samples_per_chip, label: Samples per chip, dtype: real, default: '2'}
 - {id: offset, label: Offset (cycles/sample), dtype: real, default: '0', hide: part}
 - {id: rolloff, label: Roll-off, dtype: real, default: '0.35', hide: part}
 - id: max_carrier_offset
@@ -68,16 +68,16 @@ documentation: |-
 
   Input: a radio's samples at any scale. Where rx_time tags show that samples were lost, the lock is carried across the gap.
   Output: aligned chips, and zeros while searching. The tag stcdma_lock marks each new lock.
-  Messages: "lock", "carrier" (cycles a chip) and "clock" (ppm), as pairs; "diagnosis", a line of text for a Text Sink that says why there is no lock.
+  Messages: "lock", "carrier" (cycles per chip) and "clock" (ppm), as pairs; "diagnosis", a line of text for a Text Sink that says why there is no lock.
 
   Parameters:
     Codes: the wanted user's, at most 256 chips long.
     Paths: the longest channel to allow for.
     Rx antennas: 1 to 4, all on one clock. They may be skewed by up to 24 chips.
-    Samples a chip: the sample rate over the chip rate, from 1.4 to 100, whole or not. The two ends need not agree.
+    Samples per chip: the sample rate over the chip rate, from 1.4 to 100, whole or not. The two ends need not agree.
     Offset: where the signal lies from the radio's centre, in Hz over the sample rate. It keeps the signal clear of DC.
     Roll-off: of the root-raised-cosine pulse. The two ends must agree.
-    Carrier range, Clock range: how far either way to search. 0.01 cycles a chip is 10 kHz at 1 Mchip/s. A wider carrier range costs time in proportion.
+    Carrier range, Clock range: how far either way to search. 0.01 cycles per chip is 10 kHz at 1 Mchip/s. A wider carrier range costs time in proportion.
     Report every: how often the offsets are sent. 0 sends them only at a new lock.
     Sample rate: what rx_time tags are read against. With 0 it comes from rx_rate tags; give it if the stream was resampled after the radio.
 

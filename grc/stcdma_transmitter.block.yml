@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - {id: codes, label: Codes, dtype: raw, default: stcdma.code_book()}
-- {id: samples_per_chip, label: Samples a chip, dtype: real, default: '2'}
+- {id: samples_per_chip, label: Samples per chip, dtype: real, default: '2'}
 - {id: offset, label: Offset (cycles/sample), dtype: real, default: '0', hide: part}
 - {id: rolloff, label: Roll-off, dtype: real, default: '0.35', hide: part}
 - {id: fec, label: Coding, dtype: bool, default: 'True'}
@@ -57,11 +57,11 @@ documentation: |-
   A whole transmitter: Packet Framer, Alamouti Spreader and Pulse Shaper.
 
   Input: PDUs of up to 4096 bytes, or text. Past 65536 waiting, they are dropped and counted.
-  Output: samples for a radio, one port a transmit antenna, without end.
+  Output: samples for a radio, one port per transmit antenna, without end.
 
   Parameters:
     Codes: a Code Book. Two rows mean Alamouti, one row a single antenna.
-    Samples a chip: the sample rate over the chip rate, from 1.4 to 100, whole or not. The two ends need not agree.
+    Samples per chip: the sample rate over the chip rate, from 1.4 to 100, whole or not. The two ends need not agree.
     Offset: where the signal lies from the radio's centre, in Hz over the sample rate. It keeps the signal clear of DC.
     Roll-off: of the root-raised-cosine pulse. The two ends must agree.
     Coding: a rate 1/2 convolutional code from gr-fec. The receiver needs no telling.

@@ -46,9 +46,9 @@ documentation: |-
 
   Parameters:
     Family: Random has any length from 4 to 1024. Gold has 31, 63, 127, 511 or 1023. Kasami has 15, 63, 255 or 1023. Scrambled Walsh has a power of two.
-    Length: chips a symbol.
+    Length: chips per symbol.
     User: which user of the family, from 0.
     Tx antennas: 2 for Alamouti coding, or 1.
-    Code file: +1/-1 or 0/1, one row a transmit antenna.
+    Code file: +1/-1 or 0/1, one row per transmit antenna.
 
 file_format: 1

@@ -10,7 +10,7 @@ from stcdma.codes.files import format_codes
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--family", choices=FAMILIES, default="random", help="default: random")
     parser.add_argument(
-        "--length", type=int, help="chips a symbol (default: 32; 31 for gold, 63 for kasami)"
+        "--length", type=int, help="chips per symbol (default: 32; 31 for gold, 63 for kasami)"
     )
     parser.add_argument("--user", type=int, default=0, help="which user, from 0 (default: 0)")
     parser.add_argument("--tx-antennas", type=int, default=2, help="1 or 2 (default: 2)")

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--ebn0", type=float, default=15, metavar="DB", help="default: 15")
     parser.add_argument("--rx-antennas", type=int, default=1, help="1 to 4 (default: 1)")
     parser.add_argument(
-        "--fdt", type=float, default=0, help="Doppler, cycles a symbol (default: 0)"
+        "--fdt", type=float, default=0, help="Doppler, cycles per symbol (default: 0)"
     )
     parser.add_argument("--symbols", type=int, default=60000, help="default: 60000")
     parser.add_argument("--seed", type=int, default=0, help="default: 0")
@@ -43,15 +43,15 @@ def run(arguments: argparse.Namespace) -> None:
         _window(arguments.gui)
         return
     need_gnuradio()
-    checks.whole("--users", arguments.users, 1)
-    checks.whole("--symbols", arguments.symbols, 4 * _SKIP)
-    checks.whole("--seed", arguments.seed, 0)
+    checks.integer("--users", arguments.users, 1)
+    checks.integer("--symbols", arguments.symbols, 4 * _SKIP)
+    checks.integer("--seed", arguments.seed, 0)
     checks.real("--fdt", arguments.fdt, 0, 1)
     names = [arguments.algorithm] if arguments.algorithm else ["ccm", DEFAULT_ALGORITHM]
     rows = [_stream(name, arguments) for name in dict.fromkeys(names)]
     fading = f"fdT {arguments.fdt:g}" if arguments.fdt else "static"
     say(
-        f"{arguments.users} users, {_LENGTH} chips a symbol, 2x{arguments.rx_antennas} antennas, "
+        f"{arguments.users} users, {_LENGTH} chips per symbol, 2x{arguments.rx_antennas} antennas, "
         f"3 paths ({fading}), Eb/N0 {arguments.ebn0:g} dB, {arguments.symbols} symbols"
     )
     say()

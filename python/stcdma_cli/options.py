@@ -18,7 +18,7 @@ def add_codes(parser: argparse.ArgumentParser) -> None:
         type=Path,
         required=True,
         metavar="FILE",
-        help="the user's codes, one row a transmit antenna",
+        help="the user's codes, one row per transmit antenna",
     )
 
 
@@ -75,7 +75,7 @@ def add_reception(parser: argparse.ArgumentParser) -> None:
     timing.add_argument(
         "--aligned",
         action="store_true",
-        help="one sample a chip, no carrier offset, and a pair starts at sample 0",
+        help="one sample per chip, no carrier offset, and a pair starts at sample 0",
     )
     defaults = (
         "What is left out comes from the recording, or is 2 samples per chip, no offset "
@@ -86,7 +86,7 @@ def add_reception(parser: argparse.ArgumentParser) -> None:
         "--max-carrier-offset",
         type=float,
         metavar="CYCLES",
-        help="search range, in cycles a chip (default: 0.1, or less for codes over 32 chips)",
+        help="search range, in cycles per chip (default: 0.1, or less for codes over 32 chips)",
     )
     parser.add_argument(
         "--max-clock-ppm",

@@ -233,7 +233,7 @@ class Reception:
         """Return rows of results."""
         rate, sync, rows = self.tuning.chip_rate, self._sync, self.measurements()
         if sync:
-            carrier = f"{round(sync.carrier_offset, 5) + 0:+.5f} cycles a chip"
+            carrier = f"{round(sync.carrier_offset, 5) + 0:+.5f} cycles per chip"
             if rate:
                 carrier += f" ({round(sync.carrier_offset * rate):+d} Hz)"
             rows += [

@@ -11,7 +11,7 @@ from . import installation
 from .console import CommandError
 
 _NAME = "gr-stcdma"
-#: In the folder of block definitions: the names of the files that we put there, one a line.
+#: In the folder of block definitions: the names of the files that we put there, one per line.
 _RECORD = ".stcdma-registered"
 _PTH_CONTENT = f"{_NAME}-links\n".encode()
 _LINKS = *installation.OUR_LINKS, *installation.NUMBA_LINKS

@@ -86,13 +86,13 @@ def run(arguments: argparse.Namespace) -> None:
                 r.series,
                 str(r.x),
                 f"{r.value:.3g}",
-                f"{r.low:.3g} to {r.high:.3g}" + " *" * r.rough,
+                f"{r.low:.3g} to {r.high:.3g}" + " *" * r.uncertain,
             )
             for r in rows
         ]
         first = not any(row.panel for row in rows)
         table([row[first:] for row in [("Panel", "Series", "x", "Value", "95% interval"), *cells]])
-        if any(row.rough for row in rows):
+        if any(row.uncertain for row in rows):
             say("* Not known to within a factor of two. More runs would narrow it.")
     for line in experiment.conclude(rows) if experiment.conclude else []:
         say(line)

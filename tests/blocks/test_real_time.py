@@ -20,7 +20,7 @@ def air(tmp_path_factory):
 
 
 class Machine:
-    """The clock of a machine that takes 1 / `speed` seconds a sample, and 0.1 s for a search.
+    """The clock of a machine that takes 1 / `speed` seconds per sample, and 0.1 s for a search.
 
     The radio's thread runs at once on that machine, so the clock runs ahead of the radio only
     while the receiver has no room for samples.

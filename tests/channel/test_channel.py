@@ -19,7 +19,7 @@ def draws(count, **arguments):
 
 @pytest.fixture(scope="module")
 def gains():
-    """The gain that a constant input meets, at 0.002 cycles a sample, for four antennas."""
+    """The gain that a constant input meets, at 0.002 cycles per sample, for four antennas."""
     channel = MultipathChannel(1, 4, profile="flat", doppler=2e-3, seed=1)
     return channel.process(np.ones(400_000))
 

@@ -59,7 +59,7 @@ def test_20_kb_arrive_among_five_other_users_at_12_db(command, folder):
     )
     assert (status, (folder / "got").read_bytes()) == (0, content)
     assert "40 detected, 40 good, 0 bad" in output
-    assert "+0.00800 cycles a chip" in output
+    assert "+0.00800 cycles per chip" in output
 
 
 @pytest.mark.parametrize(
@@ -145,7 +145,7 @@ def test_each_cause_of_no_lock_has_its_message(command, folder):
     for heard, message in [
         (0 * samples, "only zeros"),
         (samples[:30000], "at least 1000 symbols"),
-        (noise, "no signal at 2 samples a chip"),
+        (noise, "no signal at 2 samples per chip"),
         (other, "these codes were not found"),
     ]:
         status, _, errors = receive(command, heard, "--output", "got")

@@ -298,8 +298,8 @@ def test_a_gap_past_the_end_of_the_sweep_is_only_a_limit():
 
 
 @pytest.mark.parametrize(
-    ("low", "high", "runs", "rough"),
+    ("low", "high", "runs", "uncertain"),
     [(6, 19, 40, 0), (4, 19, 40, 1), (6, 21, 40, 1), (9, 11, 2, 1)],
 )
-def test_a_point_with_a_wide_interval_is_marked(low, high, runs, rough):
-    assert Row("", "", 0, 10e-4, low * 1e-4, high * 1e-4, runs, 10, 10**4).rough == rough
+def test_a_point_with_a_wide_interval_is_marked(low, high, runs, uncertain):
+    assert Row("", "", 0, 10e-4, low * 1e-4, high * 1e-4, runs, 10, 10**4).uncertain == uncertain

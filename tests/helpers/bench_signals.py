@@ -1,6 +1,6 @@
 """What a bench adds to a link, from SciPy and GNU Radio's own blocks.
 
-Only the packets come from the product. The rates are 1 Mchip/s and 2 samples a chip.
+Only the packets come from the product. The rates are 1 Mchip/s and 2 samples per chip.
 """
 
 from types import SimpleNamespace
@@ -31,7 +31,7 @@ def response(block):
 
 
 def responses(rng, rx, tx, paths, crossed=True):
-    """Pulses through (delay in chips, dB) paths of random phase, of unit energy an antenna."""
+    """Pulses through (delay in chips, dB) paths of random phase, of unit energy per antenna."""
     late = rng.integers(FINE)
     taps = np.zeros((rx, tx, 15 * FINE), complex)
     for delay, level in paths:
@@ -117,7 +117,7 @@ def scene(
     """One user's packets among others. `steps` is in Hz every 100 ms, and `skew` in samples.
 
     `doppler` is in Hz. `bursts` is (seconds, dB, duty, from one direction), and `tone` is (dB, Hz,
-    Hz a second, the period in seconds with which it comes and goes), in dB over one user.
+    Hz per second, the period in seconds with which it comes and goes), in dB over one user.
     """
     rng = np.random.default_rng([seed, 3])
     codes = rng.choice([-1, 1], (users, tx, length))

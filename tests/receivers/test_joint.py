@@ -168,13 +168,13 @@ def test_bad_codes_are_refused_at_once(others, message):
 
 
 def test_it_gains_through_the_whole_chain():
-    link, scatter = bench.scene(2, users=24, ebn0_db=11, spread_db=3, version=2), []
+    link, residual = bench.scene(2, users=24, ebn0_db=11, spread_db=3, version=2), []
     for algorithm in (None, "joint"):
         stream = stcdma.LinkReceiver(link.codes, algorithm=algorithm)
         soft, packets = stream.process(link.samples)
         assert bench.lost(link, packets + stream.flush().packets) == 0
-        scatter.append(np.mean(abs(soft[-2000:] - stcdma.qpsk.decide(soft[-2000:])) ** 2))
-    assert scatter[1] < scatter[0] / 2
+        residual.append(np.mean(abs(soft[-2000:] - stcdma.qpsk.decide(soft[-2000:])) ** 2))
+    assert residual[1] < residual[0] / 2
 
 
 CODES = [stcdma.code_book(user=user) for user in (5, 0, 700)] + [

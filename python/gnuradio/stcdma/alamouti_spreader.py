@@ -9,7 +9,11 @@ from .stream_block import StreamBlock, Tag
 
 
 class alamouti_spreader(StreamBlock):
-    """Symbols in; chips out, one port a transmit antenna. See `stcdma.Spreader`."""
+    """Symbols in; chips out, one port per transmit antenna.
+
+    Args:
+        codes, differential: As for `stcdma.Spreader`.
+    """
 
     def __init__(self, codes: Any = None, differential: bool = False) -> None:
         spreader = Spreader(codes, differential)

@@ -11,10 +11,13 @@ from .stream_block import StreamBlock, Tag
 
 
 class ber_meter(StreamBlock):
-    """Sent symbols on input 0, received ones on input 1. See `stcdma.BerMeter`.
+    """Counts bit errors between the sent symbols on input 0 and the received ones on input 1.
 
-    The recent BER goes to the optional float output once every 256 symbols, and to the message
-    port `ber`.
+    The recent BER goes to the optional float output once every 256 symbols, and to the message port
+    `ber`.
+
+    Args:
+        max_delay, skip, window: As for `stcdma.BerMeter`.
     """
 
     def __init__(self, max_delay: int = 512, skip: int = 0, window: int = 10000) -> None:

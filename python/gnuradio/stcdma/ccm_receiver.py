@@ -16,12 +16,15 @@ from .stream_block import StreamBlock, Tag
 
 
 class ccm_receiver(StreamBlock):
-    """Aligned chips in, one port an antenna; soft symbols out. See `stcdma.Receiver`.
+    """Aligned chips in, one port per antenna; soft symbols out. It runs any of the algorithms.
 
-    `sinr`, `channel` and `users` are published about every `report_every` symbols, and `lock` when
-    it changes. With `use_channel_tags`, a channel estimator's tags replace the receiver's own
-    estimate. At a synchroniser's lock tag it starts afresh. `settings` are the algorithm's,
-    such as `nu` and `forgetting` for "ccm", or `others` for "joint".
+    At a synchroniser's lock tag it starts afresh. It publishes `lock` when that changes.
+
+    Args:
+        codes, paths, rx_antennas, algorithm, differential: As for `stcdma.Receiver`.
+        use_channel_tags: Let a channel estimator's tags replace the receiver's own estimate.
+        report_every: Symbols between the messages `sinr`, `channel` and `users`. 0 sends none.
+        settings: The algorithm's, such as `nu` and `forgetting` for "ccm", or `others` for "joint".
     """
 
     def __init__(
@@ -37,7 +40,7 @@ class ccm_receiver(StreamBlock):
     ) -> None:
         receiver = Receiver(codes, paths, rx_antennas, algorithm, differential, **settings)
         use_channel_tags = checks.flag("use_channel_tags", use_channel_tags)
-        report = Every(checks.whole("report_every", report_every, 0))
+        report = Every(checks.integer("report_every", report_every, 0))
         super().__init__(
             "ccm_receiver",
             receiver.model.rx_antennas,
@@ -52,21 +55,25 @@ class ccm_receiver(StreamBlock):
         self._warned = False
 
     def configure(self, **settings: Any) -> None:
-        """Change the algorithm's settings while running."""
+        """Change the algorithm's `settings` while running."""
         with self.mutex:
             self._receiver.configure(**settings)
 
     def set_nu(self, nu: float) -> None:
+        """Change `nu`, the gain in CCM's constraint."""
         self.configure(nu=nu)
 
     def set_forgetting(self, forgetting: float) -> None:
+        """Change `forgetting`, which applies once per pair."""
         self.configure(forgetting=forgetting)
 
     def sinr_db(self) -> float:
+        """Return the estimated SINR of the latest few hundred symbols."""
         with self.mutex:
             return self._receiver.sinr_db
 
     def locked(self) -> bool:
+        """Tell whether the latest symbols look like this user's."""
         with self.mutex:
             return self._receiver.locked
 

@@ -13,10 +13,14 @@ from .stream_block import StreamBlock, Tag
 
 
 class channel_estimator(StreamBlock):
-    """Aligned chips in and out, one port an antenna. See `stcdma.ChannelEstimator`.
+    """Passes aligned chips on, one port per antenna, and estimates their channel blindly.
 
-    Each estimate is a tag on port 0, at the last chip that went into it. About every
-    `report_every` symbols it also goes to the message port `channel`.
+    Each estimate is a tag on port 0, at the last chip that went into it.
+
+    Args:
+        codes, paths, rx_antennas: As for `stcdma.ChannelEstimator`.
+        forgetting, power, two_matrix, method: The same.
+        report_every: Symbols between messages on `channel`. 0 sends none.
     """
 
     def __init__(
@@ -39,7 +43,7 @@ class channel_estimator(StreamBlock):
             two_matrix=two_matrix,
             method=method,
         )
-        report = Every(checks.whole("report_every", report_every, 0) * estimator.model.length)
+        report = Every(checks.integer("report_every", report_every, 0) * estimator.model.length)
         antennas = estimator.model.rx_antennas
         super().__init__(
             "channel_estimator", antennas, antennas, message_outputs=["channel"], tags_by_port=True
@@ -47,6 +51,7 @@ class channel_estimator(StreamBlock):
         self._estimator, self._report = estimator, report
 
     def set_forgetting(self, forgetting: float) -> None:
+        """Change `forgetting`, which applies once per pair."""
         with self.mutex:
             self._estimator.configure(forgetting=forgetting)
 

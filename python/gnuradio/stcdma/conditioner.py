@@ -12,17 +12,21 @@ from .stream_block import StreamBlock, Tag
 
 
 class conditioner(StreamBlock):
-    """Samples in and out, one port an antenna, less DC, tones and bursts. See `stcdma.Conditioner`.
+    """Samples in and out, one port per antenna, less DC, tones and bursts.
 
-    Every `report_every` samples, if anything has changed, `removed` gives a PDU: a line of text,
-    with the fields of `stcdma.conditioning.Interference` as metadata.
+    The message `removed` is a PDU: a line of text, with the fields of
+    `stcdma.conditioning.Interference` as metadata.
+
+    Args:
+        antennas, samples_per_chip: As for `stcdma.Conditioner`.
+        report_every: Samples between messages, which are sent only if anything has changed.
     """
 
     def __init__(
         self, antennas: int = 2, samples_per_chip: int = 2, report_every: int = 2_000_000
     ) -> None:
         cleaner = Conditioner(antennas, samples_per_chip)
-        self._report = Every(checks.whole("report_every", report_every, 0))
+        self._report = Every(checks.integer("report_every", report_every, 0))
         ports = cleaner.antennas
         super().__init__(
             "conditioner", ports, ports, message_outputs=["removed"], drain=True, tags_by_port=True

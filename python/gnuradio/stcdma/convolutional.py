@@ -32,9 +32,11 @@ class ConvolutionalCoder:
         self._decoder = fec.cc_decoder.make(*code, 0, 0, fec.CC_TERMINATED, False)
 
     def encode(self, bits: Array) -> Array:
+        """Turn n `bits` into 2 (n + 6)."""
         return _work(self._encoder, len(bits), bits, _RATE * (len(bits) + _CONSTRAINT - 1))
 
     def decode(self, soft: Array) -> Array:
+        """Turn 2 (n + 6) `soft` values, near +1 for a 0 and -1 for a 1, into n bits."""
         count = len(soft) // _RATE - (_CONSTRAINT - 1)
         return _work(self._decoder, count, np.clip(128 - _SOFT_SCALE * soft, 0, 255), count)
 

@@ -15,10 +15,14 @@ _COLOURS = {True: "#1b7837", False: "#b2182b"}
 
 
 class lock_lamp(StreamBlock):
-    """Shows the lock: on standard output or, with `window`, as the green or red QT `widget`.
+    """Shows whether a receiver has lock.
 
     Its message port `state` takes a `lock` message, a count of `users`, or a `diagnosis`, whose
-    text it shows too. `label` goes in front of the text.
+    text it shows too.
+
+    Args:
+        label: Goes in front of the text.
+        window: Show it as the green or red QT `widget`, and not on standard output.
     """
 
     def __init__(self, label: str = "", window: bool = False) -> None:

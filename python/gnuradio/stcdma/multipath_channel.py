@@ -11,9 +11,12 @@ from .stream_block import StreamBlock, Tag
 
 
 class multipath_channel(StreamBlock):
-    """One input a transmit antenna, one output a receive antenna. See `stcdma.MultipathChannel`.
+    """A fading channel: one input per transmit antenna, and one output per receive antenna.
 
-    The true taps go to the message port `taps` about every `report_every` samples.
+    Args:
+        tx_antennas, rx_antennas, delays, powers_db: As for `stcdma.MultipathChannel`.
+        doppler, noise_voltage, seed, profile, sample_rate, taps: The same.
+        report_every: Samples between messages on `taps`, which has the true taps. 0 sends none.
     """
 
     def __init__(
@@ -42,17 +45,19 @@ class multipath_channel(StreamBlock):
             sample_rate,
             taps,
         )
-        report = Every(checks.whole("report_every", report_every, 0))
+        report = Every(checks.integer("report_every", report_every, 0))
         super().__init__(
             "multipath_channel", channel.tx_antennas, channel.rx_antennas, message_outputs=["taps"]
         )
         self._channel, self._report = channel, report
 
     def set_doppler(self, doppler: float) -> None:
+        """Change `doppler`, in cycles per sample."""
         with self.mutex:
             self._channel.set_doppler(doppler)
 
     def set_noise_voltage(self, noise_voltage: float) -> None:
+        """Change `noise_voltage`, the noise's complex rms."""
         with self.mutex:
             self._channel.set_noise_voltage(noise_voltage)
 

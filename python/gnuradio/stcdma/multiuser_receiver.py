@@ -62,10 +62,14 @@ class _Links(SyncBlock):
 
 
 class multiuser_receiver(HierBlock):
-    """A radio's samples in, one port an antenna; each user's good packets out on `pdus0`, ...
+    """A radio's samples in, one port per antenna; each user's packets out on `pdus0`, `pdus1`...
 
-    See `stcdma.MultiuserReceiver`. `codes` left out means the code book's first two users. With
-    `soft_output` it has a stream of soft symbols for each. `sample_rate` is as for `synchroniser`.
+    Args:
+        codes: Shape (users, tx, N). None means the code book's first two users.
+        paths, rx_antennas, samples_per_chip, rolloff: As for `stcdma.MultiuserReceiver`.
+        max_carrier_offset, max_clock_ppm, others, offset: The same.
+        soft_output: Add a stream of soft symbols for each user.
+        sample_rate: As for `synchroniser`.
     """
 
     def __init__(

@@ -8,9 +8,12 @@ from .stream_block import StreamBlock, Tag
 
 
 class other_users(StreamBlock):
-    """Chips out, one port a transmit antenna. See `stcdma.OtherUsers`.
+    """The other users' chips out, one port per transmit antenna.
 
-    It is a source, or with `add_to_input` it adds the users to the chips that come in.
+    Args:
+        users, spread_db, power_db: As for `stcdma.OtherUsers`.
+        family, length, tx_antennas, wanted_user, seed: The same.
+        add_to_input: Add them to chips that come in. Otherwise the block is a source.
     """
 
     def __init__(
@@ -33,14 +36,17 @@ class other_users(StreamBlock):
         self._others = others
 
     def set_users(self, users: int) -> None:
+        """Change the number of `users`, so that some join or leave."""
         with self.mutex:
             self._others.set_users(users)
 
     def set_spread_db(self, spread_db: float) -> None:
+        """Change `spread_db`, the standard deviation of the users' powers."""
         with self.mutex:
             self._others.set_spread_db(spread_db)
 
     def set_power_db(self, power_db: float) -> None:
+        """Change `power_db`, the mean of the users' powers."""
         with self.mutex:
             self._others.set_power_db(power_db)
 

@@ -14,9 +14,12 @@ from .stream_block import StreamBlock, Tag
 
 
 class packet_deframer(StreamBlock):
-    """Soft symbols in; good packets out on the message port `pdus`. See `stcdma.Deframer`.
+    """Soft symbols in; good packets out on the message port `pdus`.
 
-    `counts` is published when it changes.
+    It publishes `counts` when they change.
+
+    Args:
+        codes: As for `stcdma.Deframer`.
     """
 
     def __init__(self, codes: Any = None) -> None:

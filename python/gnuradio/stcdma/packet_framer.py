@@ -31,11 +31,16 @@ def make_framer(codes: Any, fec: bool, packet_version: int) -> Framer:
 
 
 class packet_framer(StreamBlock):
-    """PDUs or text in on the message port `pdus`; symbols out, without end. See `stcdma.Framer`.
+    """PDUs or text in on the message port `pdus`; symbols out, without end.
 
-    Messages cannot wait, so those that overfill the queue are dropped and counted in `refused`.
-    With `stream_bytes` above 0 there is also a byte input, which is sent in packets of up to that
-    size. It is read only as fast as it can be sent, so nothing of it is lost.
+    Messages cannot be made to wait, so those that overfill the queue are dropped, and counted in
+    `refused`.
+
+    Args:
+        codes, packet_version: As for `stcdma.Framer`.
+        fec: Code the payloads with the rate 1/2 convolutional code.
+        stream_bytes: Above 0, adds a byte input that is sent in packets of up to this size. It is
+            read only as fast as it can be sent, so nothing of it is lost.
     """
 
     def __init__(
@@ -46,7 +51,7 @@ class packet_framer(StreamBlock):
 
     def _build(self, framer: Framer, stream_bytes: int, ports: int = 1, items: int = 1) -> None:
         """Make a block whose `ports` each give so many `items` for a symbol."""
-        size = checks.whole("stream_bytes", stream_bytes, 0, MAX_PAYLOAD_BYTES)
+        size = checks.integer("stream_bytes", stream_bytes, 0, MAX_PAYLOAD_BYTES)
         super().__init__("packet_framer", [np.uint8] * bool(size), ports, chips_out=False)
         self._framer, self._stream_bytes, self._lead_in = framer, size, LEAD_IN * items
         #: Messages that could not be sent.
@@ -56,7 +61,7 @@ class packet_framer(StreamBlock):
         self.set_msg_handler(_PORT, self.handle_pdu)
 
     def send(self, payload: bytes) -> None:
-        """Queue a packet. It raises ValueError if the queue is full: watch `waiting`."""
+        """Queue a packet of `payload` bytes. A full queue raises ValueError: watch `waiting`."""
         with self.mutex:
             self._framer.send(payload)
 

@@ -20,15 +20,19 @@ _LEAST = 1e-5
 class plot_feed(StreamBlock):
     """Messages in; ten times a second, a float vector for each, to draw with a QT Vector Sink.
 
-    In "history" mode a vector holds the last `length` values of a number, and so scrolls; "log10"
-    holds their logarithms. In "taps" mode it holds the sizes of a PDU's taps, of unit energy.
+    Args:
+        inputs: How many curves, from 1 to 4.
+        mode: "history" holds the latest values of a number, and so scrolls. "log10" holds their
+            logarithms. "taps" holds the sizes of a PDU's taps, scaled to unit energy.
+        length: The points in each vector.
+        scale: Multiplies each number.
     """
 
     def __init__(
         self, inputs: int = 1, mode: str = "history", length: int = 200, scale: float = 1
     ) -> None:
-        inputs = checks.whole("inputs", inputs, 1, _MOST_INPUTS)
-        length = checks.whole("length", length, 2, 8192)
+        inputs = checks.integer("inputs", inputs, 1, _MOST_INPUTS)
+        length = checks.integer("length", length, 2, 8192)
         self._mode = checks.one_of("mode", mode, ("history", "log10", "taps"))
         self._scale = checks.real("scale", scale)
         super().__init__("plot_feed", 0, [(np.float32, length)] * inputs, chips_out=False)

@@ -7,10 +7,14 @@ from .stream_block import StreamBlock, Tag, as_ratio
 
 
 class pulse_shaper(StreamBlock):
-    """Chips in and samples out, one port a transmit antenna. See `stcdma.PulseShaper`.
+    """Chips in and samples out, one port per transmit antenna.
 
     All ports are written together. gr-soapy's sink needs that: it counts the items on its first
     port only, and would send stale ones from a port that lagged.
+
+    Args:
+        antennas, samples_per_chip, rolloff: As for `stcdma.PulseShaper`.
+        length, users, backoff_db, offset: The same.
     """
 
     def __init__(

@@ -52,10 +52,20 @@ class _Front(StreamBlock):
 
 
 class radio_impairments(HierBlock):
-    """Samples in and out, one port an antenna. See `stcdma.channel.ImpairmentSettings`.
+    """What a pair of radios does to a signal. Samples in and out, one port per antenna.
 
-    `clock_ppm` is how much faster the transmitter's clock runs. The start is tagged as a USRP
-    source tags it, with `center_freq` as `rx_freq`, and so is each drop if `tag_drops`.
+    The first sample is tagged as a USRP source tags it.
+
+    Args:
+        antennas, seed: As for `stcdma.Impairments`.
+        clock_ppm: How much faster the transmitter's clock runs.
+        tag_drops: Tag the first sample after each drop too, as after an overflow.
+        center_freq: The value of the tag `rx_freq`, in Hz.
+        sample_rate, carrier_offset, carrier_drift: As in `stcdma.channel.ImpairmentSettings`.
+        linewidth, iq_gain_db, iq_phase_deg, dc, bits, drop_every, drop_length: The same.
+        low_pass, dc_blocker, skew, carrier_step, step_every: The same.
+        burst_rms, burst_length, burst_duty, burst_diffuse: The same.
+        tone_rms, tone_offset, tone_drift: The same.
     """
 
     def __init__(
@@ -123,16 +133,18 @@ class radio_impairments(HierBlock):
             self.connect((self, port), clock, (self._front, port), (self, port))
 
     def configure(self, **settings: Any) -> None:
-        """Change any of ImpairmentSettings, or `clock_ppm`, while running."""
+        """Change `settings` while running: any field of `ImpairmentSettings`, or `clock_ppm`."""
         if "clock_ppm" in settings:
             self.set_clock_ppm(settings.pop("clock_ppm"))
         with self._front.mutex:
             self._front.impairments.configure(**settings)
 
     def set_carrier_offset(self, carrier_offset: float) -> None:
+        """Change `carrier_offset`, in Hz."""
         self.configure(carrier_offset=carrier_offset)
 
     def set_clock_ppm(self, clock_ppm: float) -> None:
+        """Change `clock_ppm`."""
         for clock in self._clocks:
             clock.set_resamp_ratio(_ratio(clock_ppm))
 

@@ -90,10 +90,15 @@ class _Link(SyncBlock):
 
 
 class receiver(HierBlock):
-    """A radio's samples in, one port an antenna; good packets out on the message port `pdus`.
+    """A whole receiver: a radio's samples in, one port per antenna; good packets out on `pdus`.
 
-    See `stcdma.LinkReceiver`. Its other messages, and `sample_rate`, are those of `synchroniser`,
-    `ccm_receiver` and `packet_deframer`. With `soft_output` it has a stream of soft symbols.
+    Its other messages are those of `synchroniser`, `ccm_receiver` and `packet_deframer`.
+
+    Args:
+        codes, paths, rx_antennas, samples_per_chip, rolloff: As for `stcdma.LinkReceiver`.
+        algorithm, max_carrier_offset, max_clock_ppm, others, offset: The same.
+        soft_output: Add a stream of soft symbols.
+        sample_rate: As for `synchroniser`.
     """
 
     def __init__(

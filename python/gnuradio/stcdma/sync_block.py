@@ -41,7 +41,7 @@ class SyncBlock(StreamBlock):
         message_outputs: Sequence[str] = (),
     ) -> None:
         step = sync.samples_per_chip
-        period = checks.whole("report_every", report_every, 0) * sync.model.length
+        period = checks.integer("report_every", report_every, 0) * sync.model.length
         sample_rate = checks.real("sample_rate", sample_rate, 0, 1e12)
         backlog = min(round(_BACKLOG_SYMBOLS * sync.model.length * step), _LARGEST_BACKLOG)
         super().__init__(
@@ -54,7 +54,7 @@ class SyncBlock(StreamBlock):
             chips_out=chips == 1,
             backlog=backlog,
         )
-        #: Knows whether the block keeps up, and how many samples a second it can take.
+        #: Knows whether the block keeps up, and how many samples per second it can take.
         self.pace = Pace(backlog)
         self._sync, self._sample_rate, self._chips = sync, sample_rate, chips
         self._samples = 0
@@ -69,7 +69,7 @@ class SyncBlock(StreamBlock):
             return self._sync.locked
 
     def carrier_offset(self) -> float:
-        """Return the carrier offset in cycles a chip."""
+        """Return the carrier offset in cycles per chip."""
         with self.mutex:
             return self._sync.carrier_offset
 

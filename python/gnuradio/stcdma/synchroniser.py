@@ -15,11 +15,18 @@ from .sync_block import SyncBlock
 
 
 class synchroniser(SyncBlock):
-    """Samples in and aligned chips out, one port an antenna. See `stcdma.Synchroniser`.
+    """A radio's samples in and aligned chips out, one port per antenna.
 
-    Each new lock is tagged. `lock` is published when it changes; `carrier` and `clock` then too,
-    and about every `report_every` symbols; `diagnosis` when the reason for having no lock changes.
-    `rx_time` tags are read against `sample_rate`, in Hz, or against `rx_rate` tags if that is 0.
+    Each new lock is tagged. It publishes `lock` when that changes, and `diagnosis` when the reason
+    for having no lock does.
+
+    Args:
+        codes, paths, rx_antennas, samples_per_chip, rolloff: As for `stcdma.Synchroniser`.
+        max_carrier_offset, max_clock_ppm, offset: The same.
+        report_every: Symbols between the messages `carrier` and `clock`. With 0 they come only at a
+            new lock.
+        sample_rate: What `rx_time` tags are read against, in Hz. With 0 it comes from `rx_rate`
+            tags.
     """
 
     def __init__(

@@ -18,7 +18,8 @@ _MOST_LINES = 500
 class text_sink(StreamBlock):
     """Shows each PDU on the message port `pdus` as one line, with control characters escaped.
 
-    Lines go to standard output or, with `window`, to the QT widget `widget`.
+    Args:
+        window: Show the lines in the QT `widget`, and not on standard output.
     """
 
     def __init__(self, window: bool = False) -> None:

@@ -34,11 +34,12 @@ class _Link(packet_framer):
 
 
 class transmitter(HierBlock):
-    """PDUs in on the message port `pdus`; samples for a radio out, one port an antenna.
+    """A whole transmitter: PDUs in on `pdus`; a radio's samples out, one port per antenna.
 
-    `other_users` adds that many users of equal power, with random codes and symbols.
-    `stream_bytes` adds a byte input that loses nothing: see `packet_framer`. For `packet_version`
-    see `stcdma.Framer`.
+    Args:
+        codes, samples_per_chip, rolloff: As for `stcdma.LinkTransmitter`.
+        other_users, backoff_db, offset: The same.
+        fec, stream_bytes, packet_version: As for `packet_framer`.
     """
 
     def __init__(
@@ -66,7 +67,7 @@ class transmitter(HierBlock):
         connect_antennas(self, link.antennas, self.framer, self)
 
     def send(self, payload: bytes) -> None:
-        """Queue a packet."""
+        """Queue a packet whose `payload` is up to 4096 bytes."""
         self.framer.send(payload)
 
     def waiting(self) -> int:

@@ -20,7 +20,7 @@ def as_streams(name: str, samples: ArrayLike, antennas: int) -> Array:
         return array.reshape(antennas, array.size)
     if array.ndim != 2 or len(array) != antennas:
         raise ValueError(
-            f"{name} must have one row an antenna, shape ({antennas}, n), got {array.shape}"
+            f"{name} must have one row per antenna, shape ({antennas}, n), got {array.shape}"
         )
     return array
 

@@ -25,7 +25,7 @@ def _is_real(value: Any) -> bool:
     return isinstance(value, numbers.Integral) or math.isfinite(value)
 
 
-def whole(name: str, value: Any, low: int, high: int | None = None, limit: str = "") -> int:
+def integer(name: str, value: Any, low: int, high: int | None = None, limit: str = "") -> int:
     """Return a whole number from `low` to `high`. `limit` says where `high` comes from."""
     if not _is_real(value) or value != int(value):
         raise ValueError(f"{name} must be a whole number, got {shown(value)}")
@@ -34,6 +34,10 @@ def whole(name: str, value: Any, low: int, high: int | None = None, limit: str =
         rule = f"at least {low}" if high is None else f"between {low} and {top}"
         raise ValueError(f"{name} must be {rule}, got {shown(value)}")
     return int(value)
+
+
+#: The name that `integer` was released under.
+whole = integer
 
 
 def real(name: str, value: Any, low: float = -1e300, high: float = 1e300) -> float:
@@ -69,12 +73,12 @@ def flag(name: str, value: Any) -> bool:
 
 def tx_antennas(value: Any) -> int:
     """Return a count of transmit antennas."""
-    return whole("tx_antennas", value, 1, 2)
+    return integer("tx_antennas", value, 1, 2)
 
 
 def rx_antennas(value: Any) -> int:
     """Return a count of receive antennas."""
-    return whole("rx_antennas", value, 1, MAX_RX_ANTENNAS)
+    return integer("rx_antennas", value, 1, MAX_RX_ANTENNAS)
 
 
 def settings(current: Any, owner: str, changes: Mapping[str, Any]) -> Any:

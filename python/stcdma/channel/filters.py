@@ -13,7 +13,7 @@ _LOW_PASS_TAPS = 97
 
 
 def low_pass_taps(cutoff: float) -> Array:
-    """Return a Hamming-windowed filter, 6 dB down at `cutoff` cycles a sample. 0 gives none."""
+    """Return a Hamming-windowed filter, 6 dB down at `cutoff` cycles per sample. 0 gives none."""
     if not cutoff:
         return np.ones(1)
     times = np.arange(_LOW_PASS_TAPS) - _LOW_PASS_TAPS // 2

@@ -18,21 +18,28 @@ from .interference import Bursts, add_tone
 class ImpairmentSettings:
     """The faults of a radio link. All antennas share one oscillator, as on one USRP.
 
-    carrier_offset, carrier_drift: in Hz, and Hz a second.
-    linewidth: of the oscillators' phase noise, in Hz.
-    iq_gain_db, iq_phase_deg: the error of Q against I.
-    dc: added to I and Q, as a complex number, full scale being 1.
-    bits: of the converter, which clips I and Q at 1. With 0 there is no converter.
-    drop_every, drop_length: after each so many samples, so many are lost. 0 drops none.
-    low_pass: where the receiver's filter is 6 dB down, in Hz. With 0 there is none.
-    dc_blocker: the length of GNU Radio's DC Blocker, in its long form. With 0 there is none.
-    skew: samples by which each antenna is later than the one before.
-    carrier_step, step_every: the carrier goes up and down in turn by so many Hz, with no jump in
-        phase, after each so many seconds. A temperature-compensated crystal does this.
-    burst_rms, burst_length, burst_duty: noise bursts of this complex rms at each antenna, and this
-        many seconds, at random for this share of the time. With an rms of 0 there are none.
-    burst_diffuse: each antenna gets other noise. Otherwise a burst comes from one direction.
-    tone_rms, tone_offset, tone_drift: a carrier of this size, in Hz, and Hz a second.
+    Args:
+        sample_rate: In Hz. It turns the other values into cycles per sample.
+        carrier_offset: In Hz.
+        carrier_drift: In Hz per second.
+        linewidth: That of the oscillators' phase noise, in Hz.
+        iq_gain_db, iq_phase_deg: The error of Q against I.
+        dc: A complex constant that is added. Full scale is 1.
+        bits: Those of the converter, which clips I and Q at 1. With 0 there is no converter.
+        drop_every, drop_length: After each `drop_every` samples, `drop_length` are lost. 0 drops
+            none.
+        low_pass: Where the receiver's filter is 6 dB down, in Hz. With 0 there is none.
+        dc_blocker: The length of GNU Radio's DC Blocker, in its long form. With 0 there is none.
+        skew: Samples by which each antenna is later than the one before.
+        carrier_step, step_every: The carrier goes up and down in turn by `carrier_step` Hz, every
+            `step_every` seconds, with no jump in phase. A temperature-compensated crystal does
+            this.
+        burst_rms: The complex rms of noise bursts at each antenna. With 0 there are none.
+        burst_length: Each burst's length in seconds.
+        burst_duty: The share of the time that bursts take. They come at random.
+        burst_diffuse: Give each antenna other noise. Otherwise a burst comes from one direction.
+        tone_rms: The size of an interfering carrier. With 0 there is none.
+        tone_offset, tone_drift: Its frequency in Hz, and its drift in Hz per second.
     """
 
     sample_rate: float = 2e6
@@ -66,13 +73,13 @@ class ImpairmentSettings:
         checks.real("iq_gain_db", self.iq_gain_db, -20, 20)
         checks.real("iq_phase_deg", self.iq_phase_deg, -45, 45)
         checks.real("the size of dc", abs(self.dc) if isinstance(self.dc, complex) else self.dc)
-        checks.whole("bits", self.bits, 0, 24)
-        checks.whole("drop_every", self.drop_every, 0)
-        checks.whole("drop_length", self.drop_length, 0)
+        checks.integer("bits", self.bits, 0, 24)
+        checks.integer("drop_every", self.drop_every, 0)
+        checks.integer("drop_length", self.drop_length, 0)
         checks.real("low_pass", self.low_pass, 0, rate / 2)
-        if checks.whole("dc_blocker", self.dc_blocker, 0, MAX_DELAY // 4) == 1:
+        if checks.integer("dc_blocker", self.dc_blocker, 0, MAX_DELAY // 4) == 1:
             raise ValueError("dc_blocker must be 0 or at least 2, got 1")
-        checks.whole("skew", self.skew, -MAX_DELAY, MAX_DELAY)
+        checks.integer("skew", self.skew, -MAX_DELAY, MAX_DELAY)
         checks.real("carrier_step", self.carrier_step, -rate / 2, rate / 2)
         checks.real("step_every", self.step_every, 1 / rate, 1e6)
         checks.real("burst_rms", self.burst_rms, 0)
@@ -92,10 +99,16 @@ class Impaired(NamedTuple):
 
 
 class Impairments:
-    """Apply ImpairmentSettings to samples (antennas, n). As on a USRP, the start is a gap."""
+    """Adds a radio's faults to a stream of samples. As on a USRP, the start counts as a gap.
+
+    Args:
+        antennas: From 1 to 4.
+        seed: Settles the phase noise and the interference.
+        settings: Any fields of `ImpairmentSettings`.
+    """
 
     def __init__(self, antennas: int = 2, seed: int = 0, **settings: Any) -> None:
-        self.antennas, self._seed = checks.rx_antennas(antennas), checks.whole("seed", seed, 0)
+        self.antennas, self._seed = checks.rx_antennas(antennas), checks.integer("seed", seed, 0)
         self.settings = checks.settings(ImpairmentSettings(), "the impairments", settings)
         self.reset()
 
@@ -111,7 +124,7 @@ class Impairments:
         self._analogue, self._digital = StreamFilter(self.antennas), StreamFilter(self.antennas)
 
     def configure(self, **settings: Any) -> None:
-        """Change settings while streaming. The carrier's phase goes on from where it is."""
+        """Change `settings` while streaming. The carrier's phase goes on from where it is."""
         changed = checks.settings(self.settings, "the impairments", settings)
         elapsed = self._position - self._anchor
         self._phase = float(self._cycles(np.array(float(elapsed)))) % 1
@@ -121,10 +134,15 @@ class Impairments:
 
     def drop(self, count: int) -> None:
         """Lose the next `count` samples."""
-        self._to_drop += checks.whole("count", count, 0)
+        self._to_drop += checks.integer("count", count, 0)
 
     def process(self, samples: ArrayLike) -> Impaired:
-        """Return the samples that survive."""
+        """Take `samples` (antennas, n), and return those that survive, with their gaps.
+
+        Returns:
+            A named tuple. Its `samples` have shape (antennas, m), and its `gaps` give the index and
+            the time in seconds of the first sample after each loss.
+        """
         sent = as_streams("samples", samples, self.antennas)
         with np.errstate(invalid="ignore", over="ignore"):
             received = self._receive(self._interfere(self._mix(sent)))

@@ -20,7 +20,7 @@ _BATCH_VALUES = 1 << 16
 
 
 def noise_voltage(ebn0_db: float) -> float:
-    """Return the complex rms noise a chip that gives this Eb/N0 at each receive antenna.
+    """Return the complex rms noise per chip that gives `ebn0_db` at each receive antenna.
 
     >>> round(noise_voltage(15), 4)
     0.1257
@@ -29,12 +29,22 @@ def noise_voltage(ebn0_db: float) -> float:
 
 
 class MultipathChannel:
-    """Pass (tx_antennas, n) samples through fading paths to (rx_antennas, n), and add noise.
+    """A MIMO channel with Clarke fading on each path, and white Gaussian noise.
 
-    The paths come from the first of these that is given: `taps`, fixed and used as they are,
-    shape (rx, tx, n); `delays` in samples with `powers_db`; the named `profile`, whose delays
-    in seconds are turned into samples by `sample_rate`. `doppler` is the maximum shift in
-    cycles a sample, and `noise_voltage` the complex rms at each receive antenna.
+    The paths come from the first of `taps`, `delays` and `profile` that is given. Unless `taps` is,
+    the mean energy into each receive antenna is 1, summed over paths and transmit antennas.
+
+    Args:
+        tx_antennas: 1 or 2.
+        rx_antennas: From 1 to 4.
+        delays: Each path's delay in samples, whole or not, shape (paths,).
+        powers_db: Each path's relative power in dB, shape (paths,).
+        doppler: The largest Doppler shift, in cycles per sample. 0 gives a static channel.
+        noise_voltage: The noise's complex rms at each receive antenna.
+        seed: Settles the delays, the fading and the noise.
+        profile: A name in `PROFILES`.
+        sample_rate: In Hz. It turns a standard profile's delays into samples.
+        taps: Fixed taps, used as they are, shape (rx_antennas, tx_antennas, n).
     """
 
     def __init__(
@@ -52,7 +62,7 @@ class MultipathChannel:
     ) -> None:
         self.tx_antennas = checks.tx_antennas(tx_antennas)
         self.rx_antennas = checks.rx_antennas(rx_antennas)
-        self._seed = checks.whole("seed", seed, 0)
+        self._seed = checks.integer("seed", seed, 0)
         links = (self.rx_antennas, self.tx_antennas)
         self._fading: ClarkeFading | None = None
         if taps is None:
@@ -79,7 +89,7 @@ class MultipathChannel:
         self._position = 0  # samples since the Doppler was last set
 
     def set_doppler(self, doppler: float) -> None:
-        """Change the Doppler frequency. The fading goes on from where it is."""
+        """Change `doppler`, in cycles per sample. The fading goes on from where it is."""
         doppler = checks.real("doppler", doppler, 0, 0.5)
         if doppler and self._fading is None:
             raise ValueError(f"doppler must be 0 with fixed taps, got {doppler:g}")
@@ -88,7 +98,7 @@ class MultipathChannel:
         self._segment = int(min(max(_KNOT_CYCLES / (doppler or 1e-9), 1), _LONGEST_SEGMENT))
 
     def set_noise_voltage(self, noise_voltage: float) -> None:
-        """Change the noise level."""
+        """Change `noise_voltage`, the noise's complex rms."""
         self.noise_voltage = checks.real("noise_voltage", noise_voltage, 0)
 
     @property
@@ -97,11 +107,11 @@ class MultipathChannel:
         return self.taps_ahead([0])[0]
 
     def taps_ahead(self, samples: ArrayLike) -> Array:
-        """Return the true taps so many samples from now, shape (len(samples), rx, tx, n)."""
+        """Return the true taps so many `samples` (k,) from now, shape (k, rx, tx, n)."""
         return self._taps_at(self._position + np.asarray(samples))
 
     def process(self, samples: ArrayLike) -> Array:
-        """Return as many received samples as were sent."""
+        """Take sent `samples` (tx_antennas, n), and return the received (rx_antennas, n)."""
         sent = as_streams("samples", samples, self.tx_antennas)
         received = np.empty((self.rx_antennas, sent.shape[1]), np.complex64)
         per_segment = max(self._segment * len(self._used[0]), self._shapes.size, 256)

@@ -27,7 +27,7 @@ _PAPER_POWERS_DB = (0, -3, -6)
 _PAPER_LAST_DELAY = 5
 #: Samples on each side of a fractional delay.
 _KERNEL_REACH = 8
-#: The band in which a fractional delay is true, in cycles a sample: our pulse at 2 samples a chip.
+#: A fractional delay is true up to this many cycles per sample: our pulse's band at the usual rate.
 _BAND = 0.3375
 #: How much an error in gain counts there, and any error outside, against one in phase.
 _GAIN_WEIGHT, _OUTSIDE_WEIGHT = 10, 0.2
@@ -78,7 +78,7 @@ def path_shapes(
 
 def _numbers(name: str, values: Any, low: float, high: float) -> Array:
     listed = np.atleast_1d(np.asarray(values, object))
-    checks.whole(f"the number of {name}", len(listed), 1, MAX_PATHS)
+    checks.integer(f"the number of {name}", len(listed), 1, MAX_PATHS)
     return np.array([checks.real(name, value, low, high) for value in listed])
 
 

@@ -16,9 +16,15 @@ from .signs import as_signs
 
 
 def user_count(family: str = "random", length: int = 32, tx_antennas: int = 2) -> int:
-    """Return how many users a family serves at this length."""
+    """Return how many users a family of codes can serve.
+
+    Args:
+        family: "random", "gold", "kasami" or "walsh", which is scrambled.
+        length: Chips per symbol.
+        tx_antennas: 1 or 2. Each user takes one sequence per antenna.
+    """
     chosen = FAMILIES[checks.one_of("family", family, FAMILIES)]
-    length = checks.whole("length", length, MIN_CODE_LENGTH, MAX_CODE_LENGTH)
+    length = checks.integer("length", length, MIN_CODE_LENGTH, MAX_CODE_LENGTH)
     chosen.check_length(family, length)
     return chosen.size(length) // checks.tx_antennas(tx_antennas)
 
@@ -30,10 +36,18 @@ def code_book(
     tx_antennas: int = 2,
     path: str | os.PathLike[str] = "",
 ) -> Array:
-    """Return one user's codes as +1/-1, shape (tx_antennas, length).
+    """Return one user's spreading codes. They are the same on every machine.
 
-    `family` is "random", "gold", "kasami", "walsh" (scrambled), or "file" to read `path`,
-    which then settles the shape. Users count from 0.
+    Args:
+        family: "random", "gold", "kasami", "walsh" (scrambled), or "file" to read `path`.
+        length: Chips per symbol, N. Random codes have any length from 4 to 1024; Gold codes 31, 63,
+            127, 511 or 1023; Kasami codes 15, 63, 255 or 1023; and Walsh codes a power of 2.
+        user: Which user of the family, counted from 0.
+        tx_antennas: 2 for Alamouti coding, or 1.
+        path: A code file, which then settles the shape.
+
+    Returns:
+        +1/-1, shape (tx_antennas, length).
 
     >>> code_book("gold", 31, user=3).shape
     (2, 31)
@@ -45,15 +59,15 @@ def code_book(
     if path:
         raise ValueError(f"family must be 'file' when there is a path, got {checks.shown(family)}")
     last = user_count(family, length, tx_antennas) - 1
-    user = checks.whole("user", user, 0, last, f"the last {family} user at length {length}")
+    user = checks.integer("user", user, 0, last, f"the last {family} user at length {length}")
     rows = range(user * int(tx_antennas), (user + 1) * int(tx_antennas))
     return 1 - 2 * np.array([FAMILIES[family].bits(int(length), row) for row in rows], int)
 
 
 def find_in_book(codes: Any) -> tuple[str, int] | None:
-    """Return the family and the user that have these codes, or their negative, if any has.
+    """Return the family and the user that have these `codes` (tx, N), or None.
 
-    Only each family's first 1024 users are looked at.
+    The negative of a user's codes counts too. Only each family's first 1024 users are looked at.
 
     >>> find_in_book(-code_book("gold", 31, user=3))
     ('gold', 3)
@@ -76,7 +90,10 @@ def _first_users(tx_antennas: int, length: int) -> dict[str, Array]:
 
 
 def as_codes(codes: Any = None) -> Array:
-    """Check one user's codes and scale each row to unit norm. None means `code_book()`."""
+    """Check one user's `codes` (tx, N), and return them with rows of unit norm.
+
+    None means `code_book()`.
+    """
     signs = code_book() if codes is None else as_signs(codes)
     return signs / np.sqrt(signs.shape[1])
 
@@ -91,6 +108,6 @@ def valid_codes(codes: Any) -> bool:
 
 
 def codes_differ(codes: Any) -> bool:
-    """Tell whether the antennas' codes differ by more than a sign, as blind reception needs."""
+    """Tell whether the rows of `codes` differ by more than a sign, as blind reception needs."""
     rows = as_codes(codes)
     return len(rows) == 1 or bool(np.ptp(np.sign(rows[0] * rows[1])))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.linalg import hadamard
 
 from .._util import checks
 from .._util.arrays import Array
@@ -60,10 +61,14 @@ def _kasami_size(length: int) -> int:
     return (1 << degree // 2) * (length + 1 if degree % 4 == 2 else 1)
 
 
+@cache
+def _walsh_bits(length: int) -> Array:
+    return hadamard(length, np.int8) < 0
+
+
 def _walsh(length: int, index: int) -> Array:
     """Shifts of a plain Walsh code lie in the span of others, which defeats blind reception."""
-    parity = np.array([(index & chip).bit_count() & 1 for chip in range(length)], np.uint8)
-    return parity ^ hashed_bits(f"stcdma walsh {length}", length)
+    return _walsh_bits(length)[index] ^ hashed_bits(f"stcdma walsh {length}", length)
 
 
 @dataclass(frozen=True)

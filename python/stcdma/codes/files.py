@@ -26,7 +26,14 @@ _BIT_STRING = re.compile(f"[01]{{{MIN_CODE_LENGTH},}}")
 
 
 def read_codes(path: str | os.PathLike[str]) -> Array:
-    """Read one user's codes from text, `.npy` or `.mat`, as +1/-1 of shape (tx, N)."""
+    """Read one user's codes from the text, `.npy` or `.mat` file at `path`.
+
+    Returns:
+        +1/-1, shape (tx_antennas, N).
+
+    Raises:
+        ValueError: If the file holds anything else. The message names the line and the value.
+    """
     try:
         data = text.read_bounded(path)
         if data.startswith(b"\x93NUMPY"):
@@ -43,12 +50,12 @@ def read_codes(path: str | os.PathLike[str]) -> Array:
 
 
 def format_codes(codes: Any) -> str:
-    """Return codes as text: +1/-1 between spaces, one row a transmit antenna."""
+    """Return codes as text: +1/-1 between spaces, one row per transmit antenna."""
     return "".join(" ".join(map(str, row)) + "\n" for row in as_signs(codes))
 
 
 def write_codes(path: str | os.PathLike[str], codes: Any) -> None:
-    """Write a code file."""
+    """Write `codes` (tx_antennas, N) to `path` as text, one row per transmit antenna."""
     content = format_codes(codes)
     with whole_file(path) as file:
         file.write(content.encode())

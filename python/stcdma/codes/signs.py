@@ -17,15 +17,15 @@ def as_signs(codes: Any) -> Array:
         rows = []
     if not rows or any(row.ndim != 1 or row.dtype.kind not in "biufc" for row in rows):
         raise ValueError(
-            f"codes must be rows of numbers, one a transmit antenna, got {checks.shown(codes)}"
+            f"codes must be rows of numbers, one per transmit antenna, got {checks.shown(codes)}"
         )
     if len(rows) > 2:
-        raise ValueError(f"codes must have 1 or 2 rows, one a transmit antenna, got {len(rows)}")
+        raise ValueError(f"codes must have 1 or 2 rows, one per transmit antenna, got {len(rows)}")
     if len(rows[0]) != len(rows[-1]):
         raise ValueError(
             f"the rows of codes must be of equal length, got {len(rows[0])} and {len(rows[1])}"
         )
-    checks.whole("the code length", len(rows[0]), MIN_CODE_LENGTH, MAX_CODE_LENGTH)
+    checks.integer("the code length", len(rows[0]), MIN_CODE_LENGTH, MAX_CODE_LENGTH)
     values = np.array(rows)
     rule = "codes must hold only +1 and -1, or only 0 and 1"
     stray = np.argwhere(~np.isin(values, (-1, 0, 1)))

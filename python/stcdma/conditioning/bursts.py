@@ -20,16 +20,21 @@ _FREE = 1.5
 
 
 class Burst(NamedTuple):
-    """The first sample of a burst and its end, and what is left there."""
+    """A burst of interference that has been taken out of some samples.
+
+    Attributes:
+        first: The index of its first sample.
+        end: The index after its last.
+        kept: Orthonormal directions across the antennas that were free of it, and have been kept;
+            shape (antennas, n). With n = 0 the samples are zeros.
+    """
 
     first: int
     end: int
-    #: Orthonormal directions across the antennas, shape (antennas, n), that were free of the
-    #: burst and have been kept. With n = 0 the samples are zeros.
     kept: Array
 
     def moved(self, samples: int) -> "Burst":
-        """Return the same burst, so many samples later."""
+        """Return the same burst, so many `samples` later."""
         return Burst(self.first + samples, self.end + samples, self.kept)
 
 

@@ -29,7 +29,7 @@ _DC_STEP = 0.05
 
 
 class Conditioned(NamedTuple):
-    """Samples (antennas, n), and the bursts that were taken out of them."""
+    """Cleaned `samples` (antennas, n), and the `bursts` that were taken out of them."""
 
     samples: Array
     bursts: list[Burst]
@@ -37,10 +37,13 @@ class Conditioned(NamedTuple):
 
 @dataclass(frozen=True)
 class Interference:
-    """What has been removed.
+    """What a `Conditioner` has removed. Its `str` is one line of text.
 
-    bursts: how many, since the start. blanked, nulled: the shares of all samples that they took.
-    tones: each band that is being excised now, in cycles a sample, the strongest first.
+    Attributes:
+        bursts: How many, since the start.
+        blanked, nulled: The shares of all samples that were set to zero, and that had a direction
+            nulled.
+        tones: Each band that is being excised now, in cycles per sample, the strongest first.
     """
 
     bursts: int = 0
@@ -56,16 +59,21 @@ class Interference:
         if self.tones:
             listed = ", ".join(f"{tone:+.4f}" for tone in self.tones[:3])
             more = f" and {len(self.tones) - 3} more" * (len(self.tones) > 3)
-            parts.append(f"tone{'s' * (len(self.tones) > 1)} at {listed}{more} cycles a sample")
+            parts.append(f"tone{'s' * (len(self.tones) > 1)} at {listed}{more} cycles per sample")
         return ", and ".join(parts) or "nothing"
 
 
 class Conditioner:
-    """Remove DC, narrow-band interferers and bursts from a radio's samples.
+    """Removes DC, narrow-band interferers and bursts from a radio's samples.
 
     A burst is blanked, or nulled if it comes to several antennas from one direction. Samples that
     are not finite become zeros. A clean signal passes unchanged but for its DC. The output is
-    sample for sample, at the input's scale, and comes up to 128 symbols of `length` chips late.
+    sample for sample, at the input's scale, and comes up to 128 symbols late.
+
+    Args:
+        antennas: From 1 to 4.
+        samples_per_chip: A whole number from 2 to 16. It tells how wide the wanted signal is.
+        length: Chips per symbol, which sets how many samples are cleaned at a time.
 
     >>> noise = np.random.default_rng(0).standard_normal((1, 40000)).view(complex)
     >>> noise[:, 9000:9600] *= 30
@@ -75,8 +83,8 @@ class Conditioner:
 
     def __init__(self, antennas: int = 1, samples_per_chip: int = 2, length: int = 32) -> None:
         self.antennas = checks.rx_antennas(antennas)
-        self._step = checks.whole("samples_per_chip", samples_per_chip, 2, MAX_SAMPLES_PER_CHIP)
-        length = checks.whole("length", length, MIN_CODE_LENGTH, MAX_CODE_LENGTH)
+        self._step = checks.integer("samples_per_chip", samples_per_chip, 2, MAX_SAMPLES_PER_CHIP)
+        length = checks.integer("length", length, MIN_CODE_LENGTH, MAX_CODE_LENGTH)
         #: Samples that are cleaned at a time.
         self.chunk = BLOCK_SYMBOLS * length * self._step
         self._hop, self._cell = self.chunk // _HOPS, _CELL_CHIPS * self._step
@@ -116,7 +124,7 @@ class Conditioner:
         return self.waiting == self.chunk + self._hop
 
     def process(self, samples: ArrayLike) -> Conditioned:
-        """Take samples (antennas, n), for any n, and return those now ready."""
+        """Take `samples` (antennas, n), for any n, and return those now ready."""
         samples, pieces = as_streams("samples", samples, self.antennas), []
         with single_threaded_blas, np.errstate(all="ignore"):
             while samples.shape[1]:
@@ -135,7 +143,7 @@ class Conditioner:
         return self._joined(pieces)
 
     def take(self, samples: Array) -> int:
-        """Take samples until it is `full`, and return how many."""
+        """Take `samples` (antennas, n) until it is `full`, and return how many were taken."""
         if not np.can_cast(samples.dtype, self._raw.dtype):
             self._raw = self._raw.astype(np.complex128)  # It may not fit in single until levelled.
         first = self._hop + self.waiting

@@ -31,7 +31,7 @@ class Exciser:
         self._hop, self._samples_per_chip = hop, samples_per_chip
         self._window, self._probe_window = (_hann(n * hop) for n in (2, _PROBE_HOPS))
         self._left = 0
-        #: The centre of each band that is being excised, in cycles a sample, the strongest first.
+        #: The centre of each band that is being excised, in cycles per sample, the strongest first.
         self.frequencies: tuple[float, ...] = ()
 
     @property

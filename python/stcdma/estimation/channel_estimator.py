@@ -38,14 +38,7 @@ _STANDS_OUT = 3.0
 
 @dataclass(frozen=True)
 class EstimatorSettings:
-    """Settings of the subspace estimator.
-
-    forgetting: the paper's alpha, applied once a pair.
-    power: the paper's p, 1 or 2.
-    two_matrix: use Gamma + conj(Gamma_bar), from both symbols of a pair.
-    method: "power" takes one step of the power method a pair; "eigenvector" is exact.
-        "subspace" is the rival that uses the noise subspace itself in place of R^-p.
-    """
+    """The settings of `ChannelEstimator`, which describes them."""
 
     forgetting: float = 0.998
     power: int = 2
@@ -60,7 +53,10 @@ class EstimatorSettings:
 
 
 class SubspaceChannel:
-    """One receive antenna's plain covariance R, and the channel and level that follow from it."""
+    """One receive antenna's covariance R = E y y^H, and the channel and level that follow.
+
+    `Branches` keeps one up to date for each antenna. `model` is its `SignalModel`.
+    """
 
     def __init__(self, model: SignalModel) -> None:
         self._tx_antennas = model.tx_antennas
@@ -80,7 +76,7 @@ class SubspaceChannel:
         self.channel = np.exp(1j * np.arange(size) ** 2) / np.sqrt(size)
 
     def update(self, observations: Array, decay: float) -> None:
-        """Take in observations (n, dimension), each weighing `decay` times the next."""
+        """Take in `observations` (n, dimension), each weighing `decay` times the next."""
         weights = decay ** np.arange(len(observations) - 1, -1, -1)
         parts = np.ascontiguousarray(observations, np.complex64).view(np.float32)
         rows = (parts * np.sqrt(weights, dtype=np.float32)[:, None]).view(np.complex64)
@@ -124,7 +120,7 @@ class SubspaceChannel:
         return self._weight * zpotrs(self._factor, right, lower=1)[0]
 
     def gamma(self, power: int, two_matrix: bool) -> Array:
-        """Return C^H R^-p C, or that plus conj(Cbar^H R^-p Cbar)."""
+        """Return C^H R^-p C for p = `power`; with `two_matrix`, plus conj(Cbar^H R^-p Cbar)."""
 
         def project(constraint: Array) -> Array:
             solved = self.solve(constraint)
@@ -152,7 +148,7 @@ class SubspaceChannel:
         return self._subspace
 
     def estimate(self, power: int, two_matrix: bool, method: str) -> Array:
-        """Bring g up to date with the latest observations, and return it. See EstimatorSettings."""
+        """Update g and return it. For `power`, `two_matrix` and `method` see `ChannelEstimator`."""
         gamma = self.subspace().gamma() if method == "subspace" else self.gamma(power, two_matrix)
         if method != "power":
             self.channel = turned_towards(np.linalg.eigh(gamma)[1][:, 0], self.channel)
@@ -176,10 +172,24 @@ class Estimate(NamedTuple):
 
 
 class ChannelEstimator:
-    """Estimate one user's channel from aligned chips, knowing only its codes.
+    """The paper's blind subspace channel estimator, on a stream of aligned chips.
 
-    Each receive antenna's taps have unit energy and a phase of their own: h1 is turned one way
-    and h2 the other. `settings` are the fields of EstimatorSettings.
+    Each receive antenna's taps come out with unit energy and an unknown phase, which turns h1 one
+    way and h2 the other.
+
+    Args:
+        codes: The user's spreading codes, shape (tx_antennas, N), as +1/-1 or 0/1. None means
+            `code_book()`.
+        paths: The longest channel to allow for, in chips, from 1 to N.
+        rx_antennas: From 1 to 4.
+        settings: Any of the four below.
+
+    Keyword Args:
+        forgetting: The paper's alpha, applied once per pair. It is 0.998 if left out.
+        power: The paper's p, the power of R^-1: 1, or by default 2.
+        two_matrix: Use Gamma + conj(Gamma_bar), from both symbols of a pair. That is the default.
+        method: "power", the default, takes one step of the power method per pair. "eigenvector" is
+            exact. "subspace" is the rival that uses the noise subspace itself in place of R^-p.
     """
 
     def __init__(
@@ -196,7 +206,7 @@ class ChannelEstimator:
         self._forget()
 
     def configure(self, **settings: Any) -> None:
-        """Change settings while streaming."""
+        """Change `settings` while streaming."""
         self.settings = checks.settings(self.settings, "the estimator", settings)
 
     @property
@@ -205,7 +215,12 @@ class ChannelEstimator:
         return self.model.taps(np.array([antenna.channel for antenna in self._antennas]))
 
     def process(self, chips: ArrayLike) -> list[Estimate]:
-        """Take chips (rx_antennas, n), and return an estimate for each block they complete."""
+        """Take aligned `chips` (rx_antennas, n), and return an estimate for each 120 symbols.
+
+        Returns:
+            Named tuples of `chip`, the index of the last chip used, and `taps` (rx_antennas, tx,
+            paths).
+        """
         estimates = []
         settings = self.settings
         # A pair's second observation mirrors its first; `two_matrix` brings it in.

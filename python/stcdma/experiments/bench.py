@@ -31,7 +31,7 @@ class Between(NamedTuple):
 
 @dataclass(frozen=True)
 class Bench:
-    """A link at 1 Mchip/s and 2 samples a chip. Each run draws from a sequence or a `Between`.
+    """A link at 1 Mchip/s and 2 samples per chip. Each run draws from a sequence or a `Between`.
 
     ebn0_db: for a coded bit. others_db, spread_db: the other users' mean level and its spread.
     paths: see ROOM. echo_chips, echo_db: one more path, unless the delay is 0.
@@ -128,7 +128,7 @@ class BenchRun:
     def _radiated(
         self, symbols: Array, codes: Array, levels_db: Array, ppm: float
     ) -> tuple[Array, Array, Array]:
-        """Return one transmitter's samples at the receive antennas, with unit energy a symbol.
+        """Return one transmitter's samples at the receive antennas, with unit energy per symbol.
 
         Also return them without the oscillator's errors, and each link's response to a chip.
         """

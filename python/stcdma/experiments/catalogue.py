@@ -98,8 +98,8 @@ def complexity() -> Experiment:
         for n in lengths
     ]
     panels = [
-        Panel(counted, AXES["length"], "Multiplications a symbol", "log"),
-        Panel(timed, AXES["length"], "Microseconds a symbol", "log"),
+        Panel(counted, AXES["length"], "Multiplications per symbol", "log"),
+        Panel(timed, AXES["length"], "Microseconds per symbol", "log"),
     ]
     title = "Cost with 10 users, 6 paths, 2 Tx and 1 Rx"
     return Experiment("complexity", title, panels, points, 5, formulas, serial=True)

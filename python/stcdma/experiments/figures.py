@@ -73,7 +73,7 @@ def _draw(experiment: Experiment, rows: Sequence[Row], phase: str) -> Figure:
     tracking = any(s.algorithm != "mmse" for point in experiment.points for s in point.systems)
     if tracking and any(row.bits for row in rows):
         method += ", IDEAL phase tracking" if phase == "ideal" else ", blind phase tracking"
-    if any(row.rough and row.value for row in rows):
+    if any(row.uncertain and row.value for row in rows):
         method += "\nHollow points are not known to within a factor of two"
     figure.suptitle(f"{_plain(experiment.title)}\n{method}", fontsize=10)
     # Labels are set afterwards: Matplotlib would drop one that starts with an underscore.
@@ -110,9 +110,9 @@ def _curves(
             style["marker"] = style["marker"] or "*"
             axis.vlines(x, low, high, color=style["color"])
         (handles[series],) = axis.plot(x, value, markersize=4, linewidth=1.3, **style)
-        rough = np.isin(x, [row.x for row in rows if row.series == series and row.rough])
+        uncertain = np.isin(x, [row.x for row in rows if row.series == series and row.uncertain])
         hollow = {"linestyle": "", "marker": style["marker"] or ".", "markerfacecolor": "white"}
-        axis.plot(x[rough], value[rough], markersize=4, **style | hollow)
+        axis.plot(x[uncertain], value[uncertain], markersize=4, **style | hollow)
         axis.fill_between(x, low, high, color=style["color"], alpha=0.1, linewidth=0)
     if floor:
         axis.axhline(floor, color="0.6", linewidth=0.8, zorder=0)
@@ -146,7 +146,7 @@ def _cases(axis: Any, panel: Panel, rows: Sequence[Row], styles: dict[str, Any])
         colour = styles[row.series]["color"]
         place = names.index(row.x) + _APART * (beside.index(row.series) - (len(beside) - 1) / 2)
         line = axis.plot(row.value or row.high, place, "o" if row.value else "<", color=colour)[0]
-        line.set_markerfacecolor("white" if row.value and row.rough else colour)
+        line.set_markerfacecolor("white" if row.value and row.uncertain else colour)
         handles.setdefault(row.series, line)
         if row.value:
             axis.hlines(place, max(row.low, row.value / 100), row.high, color=colour)

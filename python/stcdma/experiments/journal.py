@@ -55,7 +55,7 @@ def _code(kind: Any) -> Any:
 
 
 class Journal:
-    """A JSON object a line: {"format": 1, "point": p, "run": r, "values": [[...], ...]}."""
+    """A JSON object per line: {"format": 1, "point": p, "run": r, "values": [[...], ...]}."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

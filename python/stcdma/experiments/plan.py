@@ -15,7 +15,7 @@ from .systems import System
 AXES = {
     "ebn0_db": "Eb/N0 (dB)",
     "users": "Users",
-    "fdt": "Doppler fdT (cycles a symbol)",
+    "fdt": "Doppler fdT (cycles per symbol)",
     "power_db": "Other users' mean power (dB)",
     "spread_db": "Other users' power spread (dB)",
     "length": "Code length (chips)",
@@ -33,7 +33,14 @@ _FEWEST_RUNS = 10
 
 
 class Row(NamedTuple):
-    """One line of results: a mean over runs with its 95% confidence interval, or a formula."""
+    """One line of results: a mean over runs, or the value of a formula.
+
+    Attributes:
+        panel, series, x: Which axes, which curve, and where on it.
+        value, low, high: The mean, and its 95% confidence interval.
+        runs: How many it is taken over; 0 for a formula.
+        errors, bits: The counts behind an error rate, or None.
+    """
 
     panel: str
     series: str
@@ -46,7 +53,7 @@ class Row(NamedTuple):
     bits: int | None = None
 
     @property
-    def rough(self) -> bool:
+    def uncertain(self) -> bool:
         """Whether it is an error rate whose interval reaches past half or twice its value."""
         return bool(self.bits) and (
             self.runs < _FEWEST_RUNS or not self.high / 2 <= self.value <= 2 * self.low
@@ -54,6 +61,7 @@ class Row(NamedTuple):
 
     @classmethod
     def exact(cls, panel: str, series: str, x: float, value: float) -> "Row":
+        """Return the row of a formula's `value`, in a `panel` and a `series` at `x`."""
         return cls(panel, series, x, value, value, value)
 
 
@@ -119,7 +127,18 @@ def trial(point: Point, seed: int, run: int, ideal_phase: bool) -> list[list[flo
 
 @dataclass(frozen=True)
 class Experiment:
-    """`name` names the result files. `formulas` are drawn beside the measured points."""
+    """What to measure and how to draw it. `sweep` and `read_experiment` make one.
+
+    Args:
+        name: That of the result files.
+        title: That of the figure.
+        panels: Its sets of axes.
+        points: Each is a scenario, and the systems that receive it.
+        runs: Draws of each point, unless `run` is told otherwise.
+        formulas: Rows to draw beside the measured ones.
+        conclude: Turns the rows into lines of text to print.
+        serial: It measures time, so its runs must not compete for cores.
+    """
 
     name: str
     title: str
@@ -127,18 +146,16 @@ class Experiment:
     points: Sequence[Point]
     runs: int = 50
     formulas: Sequence[Row] = ()
-    #: Draws lines of text from the results.
     conclude: Callable[[Sequence[Row]], list[str]] | None = field(default=None, repr=False)
-    #: It measures time, so its runs must not compete for cores.
     serial: bool = False
 
     def __post_init__(self) -> None:
-        checks.whole("runs", self.runs, 1, 10**7)
+        checks.integer("runs", self.runs, 1, 10**7)
         if not self.name.isprintable() or set(self.name) & set("/\\") or not self.name.strip(". "):
             raise ValueError(f"name must be a plain file name, got {checks.shown(self.name)}")
 
     def including(self, *systems: System) -> "Experiment":
-        """Return this experiment with more receivers."""
+        """Return this experiment with more `systems` at every point."""
         points = [dataclasses.replace(p, systems=(*p.systems, *systems)) for p in self.points]
         return dataclasses.replace(self, points=points)
 
@@ -161,9 +178,19 @@ def sweep(
     runs: int = 50,
     title: str = "",
 ) -> Experiment:
-    """Return an experiment on the BER against one field of a scenario."""
+    """Return an experiment on the BER against one field of a scenario.
+
+    Args:
+        name: That of the result files.
+        systems: One `System` per curve.
+        over: The field of `Scenario` on the x axis.
+        values: What that field is set to.
+        scenario: Gives all the other fields. It is the paper's if left out.
+        runs: Draws at each value.
+        title: That of the figure; `name` if left out.
+    """
     label = AXES[checks.one_of("the swept field", over, AXES)]
-    checks.whole(f"the number of values of {over}", len(values), 1, 1000)
+    checks.integer(f"the number of values of {over}", len(values), 1, 1000)
     points = swept("", scenario or Scenario(), over, values, systems)
     wide = min(values) > 0 and max(values) > 30 * min(values) and not over.endswith("_db")
     panel = Panel("", label, x_scale="log" if wide else "linear")

@@ -13,6 +13,8 @@ from .._util.text import printable
 from .plan import Point, Row
 
 _RESAMPLES = 1000
+#: Values that are resampled at a time, which bounds the memory.
+_BATCH_VALUES = 1 << 20
 
 
 def interval(values: Array) -> tuple[Array, Array]:
@@ -20,13 +22,19 @@ def interval(values: Array) -> tuple[Array, Array]:
 
     Whole runs are resampled. Bits are far from independent, as they share a run's channel.
     """
-    rng, count = np.random.default_rng(0), len(values)
-    flat = values.reshape(count, -1)
-    means = [
-        np.bincount(rng.integers(0, count, count), minlength=count) @ flat
-        for _ in range(_RESAMPLES)
-    ]
-    low, high = np.quantile(means, [0.025, 0.975], axis=0).reshape(2, *values.shape[1:]) / count
+    from scipy.stats import bootstrap  # It would cost every command 0.3 s.
+
+    if len(values) == 1:
+        return values[0], values[0]
+    low, high = bootstrap(
+        (values,),
+        np.mean,
+        n_resamples=_RESAMPLES,
+        batch=max(_BATCH_VALUES // values.size, 1),
+        vectorized=True,
+        method="percentile",
+        random_state=np.random.default_rng(0),
+    ).confidence_interval
     return low, high
 
 

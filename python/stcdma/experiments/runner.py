@@ -31,17 +31,27 @@ def run(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[Row]:
-    """Run an experiment, write NAME.csv, NAME.png and NAME.pdf in `output`, and return the rows.
+    """Run an experiment, write NAME.csv, NAME.png and NAME.pdf, and return each `Row`.
 
-    A BER point stops before `runs` once every receiver has made `errors` bit errors. The result
-    does not depend on the workers, and runs already finished in `output` are not done again.
+    The result does not depend on the workers, and runs already finished are not done again.
+
+    Args:
+        experiment: What to run.
+        output: The folder for the files.
+        runs: Draws of each point; the experiment's own number if left out.
+        errors: Stop a BER point early, once every receiver has made so many bit errors.
+        seed: Settles every draw.
+        ideal_phase: Take out the true phase error, as the paper does, and not the tracked one.
+        workers: Processes on this machine; one per core if left out.
+        scheduler: A Dask scheduler to run on instead, as "tcp://HOST:PORT".
+        progress: Is called with the runs done and the runs in all.
     """
     from .figures import write_figures  # Matplotlib is slow to import, and workers do not need it.
 
-    runs = checks.whole("runs", experiment.runs if runs is None else runs, 1, 10**7)
-    errors = None if errors is None else checks.whole("errors", errors, 1)
-    options = checks.whole("seed", seed, 0), checks.flag("ideal_phase", ideal_phase)
-    count = checks.whole("workers", pools.cores() if workers is None else workers, 1, 1024)
+    runs = checks.integer("runs", experiment.runs if runs is None else runs, 1, 10**7)
+    errors = None if errors is None else checks.integer("errors", errors, 1)
+    options = checks.integer("seed", seed, 0), checks.flag("ideal_phase", ideal_phase)
+    count = checks.integer("workers", pools.cores() if workers is None else workers, 1, 1024)
     points, folder = experiment.points, Path(output)
     folder.mkdir(parents=True, exist_ok=True)
     stem = str(folder / experiment.name)

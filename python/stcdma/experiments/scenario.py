@@ -17,7 +17,28 @@ from ..waveform.model import SignalModel
 
 @dataclass(frozen=True)
 class Scenario:
-    """The defaults are the paper's. docs/experiments.md describes each field."""
+    """A downlink to simulate, on aligned chips. The defaults are the paper's.
+
+    Args:
+        length, family: The codes, as for `code_book`. They are drawn anew for each run.
+        paths: The channel's length that the receivers allow for, in chips.
+        tx_antennas, rx_antennas: 1 or 2, and 1 to 4.
+        users: All of them, the wanted one too.
+        power_db, spread_db: The mean and standard deviation of the others' log-normal powers.
+        ebn0_db: The wanted user's, at each receive antenna.
+        symbols, score_from: The length of a run, and the first symbol that is scored.
+        training: The symbols that a trained receiver is told.
+        join_users, join_at, join_spread_db: Users that come in later, at which symbol, and the
+            spread of their powers.
+        profile, chip_rate: A name in `PROFILES`, and the rate in Hz that places its delays.
+        delays, powers_db: A profile of your own, in chips and dB.
+        snapshots: Measured channels (snapshots, rx, tx, taps), one of which each run draws.
+        fdt: The largest Doppler shift, in cycles per symbol.
+        unit_energy: Scale each channel to unit energy, so that it has no fade.
+        dead_antenna: One transmit antenna sends nothing.
+        own_channels: Each user has a channel of its own.
+        channel_error_db: If set, receivers are given the true channel with this much error.
+    """
 
     length: int = 32
     family: str = "random"
@@ -38,13 +59,11 @@ class Scenario:
     chip_rate: float = 1e6
     delays: Any = None
     powers_db: Any = None
-    #: Measured channels (snapshots, rx, tx, taps), one of which each run draws.
     snapshots: Any = None
     fdt: float = 0.0
     unit_energy: bool = False
     dead_antenna: bool = False
     own_channels: bool = False
-    #: If set, receivers are given the true channel with this much error in place of their own.
     channel_error_db: float | None = None
 
     def __post_init__(self) -> None:
@@ -52,14 +71,14 @@ class Scenario:
         SignalModel(
             code_book(self.family, self.length, 0, self.tx_antennas), self.paths, self.rx_antennas
         )
-        checks.whole("users", self.users, 1, most, "the codes in the book")
-        checks.whole("join_users", self.join_users, 0, most - int(self.users), "the codes left")
-        checks.whole("symbols", self.symbols, 2, MAX_RUN_CHIPS // int(self.length))
+        checks.integer("users", self.users, 1, most, "the codes in the book")
+        checks.integer("join_users", self.join_users, 0, most - int(self.users), "the codes left")
+        checks.integer("symbols", self.symbols, 2, MAX_RUN_CHIPS // int(self.length))
         if self.symbols % 2:
             raise ValueError(f"symbols must be even, got {self.symbols}")
         for name in ("score_from", "join_at"):
-            checks.whole(name, getattr(self, name), 0, self.symbols - 1, "the last symbol")
-        checks.whole("training", self.training, 2)
+            checks.integer(name, getattr(self, name), 0, self.symbols - 1, "the last symbol")
+        checks.integer("training", self.training, 2)
         checks.real("power_db", self.power_db, -100, 100)
         checks.real("spread_db", self.spread_db, 0, 40)
         checks.real("join_spread_db", self.join_spread_db, 0, 40)
@@ -100,7 +119,7 @@ class Scenario:
             raise ValueError("snapshots must be finite and none all zeros, got one that is not")
 
     def channel(self, rng: np.random.Generator) -> MultipathChannel:
-        """Draw a channel, without noise."""
+        """Draw a channel from `rng`, without noise."""
         antennas, seed = (self.tx_antennas, self.rx_antennas), int(rng.integers(1 << 62))
         channel = MultipathChannel(
             *antennas,

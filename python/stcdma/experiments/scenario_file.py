@@ -29,7 +29,7 @@ _TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\u2212\u2013\u00a0", "\"\"'
 
 
 def read_experiment(path: str | os.PathLike[str]) -> Experiment:
-    """Read and check a scenario file. The experiment takes the file's name."""
+    """Read and check the scenario file at `path`. The experiment takes the file's name."""
     try:
         return _experiment(Path(path), _parse(text.decode(text.read_bounded(path))))
     except (ValueError, RecursionError) as error:

@@ -27,12 +27,15 @@ _IDEAL_SPAN = 100
 
 @dataclass(frozen=True)
 class System:
-    """One curve's receiver.
+    """The receiver behind one curve.
 
-    `algorithm` is a name in ALGORITHMS, "mmse", "single-user" for that with the other users
-    silent, "estimator" for the channel estimator alone, a subclass of Algorithm, or a class that is
-    built and called as `stcdma.Receiver` is: `cls(codes, paths, rx_antennas, **settings)`,
-    `process` and `flush`.
+    Args:
+        label: The curve's name, of up to 80 characters.
+        algorithm: A name in `ALGORITHMS`; "mmse" for the linear receiver that knows everything;
+            "single-user" for that with the other users silent; "estimator" for the channel
+            estimator alone; a subclass of `Algorithm`; or any class that is built as `cls(codes,
+            paths, rx_antennas, **settings)` and has `process` and `flush`.
+        settings: The algorithm's own. For "joint", `{"others": "given"}` gives it each run's codes.
     """
 
     label: str
@@ -51,7 +54,7 @@ class System:
             )
 
     def check(self, scenario: Scenario) -> None:
-        """Refuse settings that the receiver would."""
+        """Refuse settings that the receiver would in this `scenario`."""
         if self.algorithm not in (MMSE, ALONE):
             codes = code_book(length=scenario.length, tx_antennas=scenario.tx_antennas)
             self.build(codes[None], scenario, np.ones(2))
@@ -61,15 +64,16 @@ class System:
             )
 
     def settings_for(self, codes: Array) -> dict[str, Any]:
-        """Return the settings for a run whose users have these codes."""
+        """Return the settings for a run whose users have these `codes` (users, tx, N)."""
         others = self.settings.get("others")
         given = isinstance(others, str) and others == GIVEN
         return {**self.settings, "others": codes[1:]} if given else self.settings
 
     def build(self, codes: Array, scenario: Scenario, sent: Array) -> Any:
-        """Return the streaming object for the first of the users that have these codes.
+        """Return the streaming object for one run of a `scenario`.
 
-        Of `sent`, only a trained receiver sees the first few.
+        `codes` has shape (users, tx, N), with the wanted user first. Of the symbols `sent`, only a
+        trained receiver sees the first few.
         """
         shape, kind = (codes[0], scenario.paths, scenario.rx_antennas), self.algorithm
         if kind == ESTIMATOR:
@@ -84,7 +88,7 @@ class System:
         return receiver
 
     def receive(self, link: Link) -> Array:
-        """Return the soft symbols."""
+        """Return the soft symbols of one `link`, which is a draw of a scenario."""
         if self.algorithm in (MMSE, ALONE):
             return _mmse(link if self.algorithm == MMSE else link.alone())
         receiver = self.build(link.codes, link.scenario, link.sent)

@@ -77,9 +77,9 @@ def _segments(
     place = offset = 0
     while len(serial := file.read(_HEADER_BYTES)) == _HEADER_BYTES or not place:
         header = _dictionary(io.BytesIO(serial))
-        place += checks.whole("a header's length", header.get("strt"), _HEADER_BYTES, 1 << 30)
+        place += checks.integer("a header's length", header.get("strt"), _HEADER_BYTES, 1 << 30)
         offset = min(place if inline else offset, size)
-        length = min(checks.whole("a segment's length", header.get("bytes"), 0), size - offset)
+        length = min(checks.integer("a segment's length", header.get("bytes"), 0), size - offset)
         file.seek(place + length * inline)
         following = file.read(16)
         if not header["bytes"] and not is_file_meta(following):
@@ -90,14 +90,14 @@ def _segments(
 
 
 def _described(header: dict[str, Any], name: Path) -> tuple[np.dtype, int, float | None]:
-    kind = _TYPES[checks.whole("the sample type", header.get("type"), 0, len(_TYPES) - 1)]
+    kind = _TYPES[checks.integer("the sample type", header.get("type"), 0, len(_TYPES) - 1)]
     if header.get("cplx") is not True:
         raise real_valued(name, kind)
     if kind is None:
         raise ValueError("its samples must be bytes, shorts, ints, floats or doubles, got longs")
     component = np.dtype(kind)
-    item = checks.whole("the item size", header.get("size"), 1)
-    antennas = checks.whole(
+    item = checks.integer("the item size", header.get("size"), 1)
+    antennas = checks.integer(
         "the vector length", max(item / (2 * component.itemsize), 1), 1, MAX_RX_ANTENNAS
     )
     rate = checks.real("rx_rate", header.get("rx_rate"), 0, 1e12)
@@ -109,7 +109,7 @@ def _time(header: dict[str, Any]) -> tuple[int, float]:
     stamp = header.get("rx_time")
     if not (isinstance(stamp, tuple) and len(stamp) == 2):
         raise ValueError(f"rx_time must be two numbers, got {checks.shown(stamp)}")
-    return checks.whole("rx_time", stamp[0], 0, 1 << 64), checks.real(
+    return checks.integer("rx_time", stamp[0], 0, 1 << 64), checks.real(
         "rx_time", stamp[1], -1e9, 1e9
     )
 

@@ -61,7 +61,7 @@ def open_recording(
         ValueError: If a file is damaged, or could be read in more than one way.
     """
     if channels is not None:
-        channels = checks.whole("--channels", channels, 1, MAX_RX_ANTENNAS)
+        channels = checks.integer("--channels", channels, 1, MAX_RX_ANTENNAS)
     if sample_rate is not None:
         sample_rate = checks.positive("--sample-rate", sample_rate, 1e12)
     told, parts = _Told(sample_type, channels, sample_rate, variable), {}

@@ -102,13 +102,15 @@ class Part:
 
 
 class Recording:
-    """The antennas of one receiver, in one file or several. `open_recording` makes it.
+    """The samples of one receiver's antennas, in one file or several.
+
+    `open_recording` makes it, from the `parts` that it finds in the files.
 
     Attributes:
         antennas: How many there are.
         samples: The length of each, or None for a pipe.
         sample_rate: In Hz, or None if it is not stated.
-        signal: What the metadata says of the signal.
+        signal: What the metadata says of the signal, as a `SignalInfo`.
         gaps: For each loss of samples, the index of the next and how many were lost, or None.
         files: The files that it is read from.
         warnings: What was amiss and did not stop the reading.
@@ -162,7 +164,7 @@ class Recording:
         return [part.name for part in self._parts if part.damaged()]
 
     def stretches(self, size: int) -> Iterator[tuple[int | None, Array]]:
-        """Yield what `chunks` does, cut at each gap, with the samples lost before each piece."""
+        """Yield `chunks` of this `size`, cut at each gap, as (samples lost before, samples)."""
         gaps, position = list(self.gaps)[::-1], 0
         for chunk in self.chunks(size):
             start, lost = 0, cast("int | None", 0)

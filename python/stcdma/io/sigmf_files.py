@@ -33,7 +33,7 @@ def recording_part(folder: Folder, meta_name: str) -> Part:
     component = component_type(label, meta.get_global_field("core:datatype"))
     try:
         channels = meta.get_global_field("core:num_channels", 1)
-        antennas = checks.whole("core:num_channels", channels, 1, MAX_RX_ANTENNAS)
+        antennas = checks.integer("core:num_channels", channels, 1, MAX_RX_ANTENNAS)
         rate = meta.get_global_field("core:sample_rate") or None
         rate = None if rate is None else checks.positive("core:sample_rate", rate)
         dataset = meta.get_global_field("core:dataset")
@@ -147,8 +147,8 @@ def _gaps(meta: Any) -> list[tuple[int, int | None]]:
         index = capture.get("core:global_index", None if number else start)
         if index is None or not isinstance(start, (int, float)):
             continue
-        start = checks.whole("core:sample_start", start, last[0] if last else 0)
-        ahead = checks.whole("core:global_index", index, 0) - start
+        start = checks.integer("core:sample_start", start, last[0] if last else 0)
+        ahead = checks.integer("core:global_index", index, 0) - start
         if last and ahead != last[1]:
             gaps.append((max(start - int(first), 0), ahead - last[1] if ahead > last[1] else None))
         last = start, ahead
@@ -158,15 +158,15 @@ def _gaps(meta: Any) -> list[tuple[int, int | None]]:
 def _spans(meta: Any, size: int, frame_bytes: int) -> list[tuple[int, int]]:
     """Return the runs of samples that lie between the captures' headers and the trailer."""
     trailer = meta.get_global_field("core:trailing_bytes", 0)
-    end = max(size - checks.whole("core:trailing_bytes", trailer, 0), 0)
-    first = checks.whole("core:offset", meta.get_global_field("core:offset", 0), 0)
+    end = max(size - checks.integer("core:trailing_bytes", trailer, 0), 0)
+    first = checks.integer("core:offset", meta.get_global_field("core:offset", 0), 0)
     spans, position, sample = [], 0, 0
     for index, capture in enumerate(meta.get_captures()):
-        header = checks.whole("core:header_bytes", capture.get("core:header_bytes") or 0, 0)
+        header = checks.integer("core:header_bytes", capture.get("core:header_bytes") or 0, 0)
         if header:
             start = capture.get("core:sample_start", None if index else 0)
-            start = checks.whole("core:sample_start of a capture with a header", start, 0)
-            start = checks.whole("core:sample_start", max(start - first, 0), sample)
+            start = checks.integer("core:sample_start of a capture with a header", start, 0)
+            start = checks.integer("core:sample_start", max(start - first, 0), sample)
             spans.append((position, position + (start - sample) * frame_bytes))
             position, sample = spans[-1][1] + header, start
     spans.append((position, end))

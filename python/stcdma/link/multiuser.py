@@ -15,11 +15,15 @@ from .receiver import Received
 
 
 class MultiuserReceiver:
-    """Receive several users of one transmitter, with one lock and one channel estimate.
+    """Receives several users of one transmitter, with one lock and one channel estimate.
 
-    `codes` has shape (users, tx, N). The lock is taken on the first user, who must be sending; the
-    rest may come and go. `others` are users that are cancelled and have no output. The other
-    arguments are those of `LinkReceiver`. Each call returns a `Received` for each user.
+    Args:
+        codes: Those of each user that has an output, shape (users, tx, N). The lock is taken on the
+            first, who must be sending. The others may come and go.
+        paths, rx_antennas, samples_per_chip, rolloff: As for `Synchroniser`.
+        max_carrier_offset, max_clock_ppm, offset: As for `Synchroniser`.
+        others: The codes of users that are only to be cancelled. Those not given are learnt.
+        coder: Decodes coded packets. It is a `ViterbiCoder` if left out.
 
     >>> import stcdma
     >>> codes = [stcdma.code_book(user=n) for n in range(2)]
@@ -94,11 +98,11 @@ class MultiuserReceiver:
         return 10 * np.log10(np.maximum(sinrs, 0.1))
 
     def process(self, samples: ArrayLike) -> list[Received]:
-        """Take samples (rx_antennas, n), for any n, and return what is now ready."""
+        """Take `samples` (rx_antennas, n), for any n, and return a `Received` for each user."""
         return self._unpacked(self.synchroniser.process(samples))
 
     def skip(self, samples: int) -> list[Received]:
-        """Take note that so many samples were lost here. See `Synchroniser.skip`."""
+        """Take note that so many `samples` were lost here. See `Synchroniser.skip`."""
         return self._unpacked(self.synchroniser.skip(samples))
 
     def flush(self) -> list[Received]:

@@ -15,21 +15,25 @@ from .locks import receive_locks
 
 
 class Received(NamedTuple):
-    """Soft symbols on the unit grid, and the good packets that they complete."""
+    """The `soft` symbols (n,) on the unit grid, and the good `packets` that they complete."""
 
     soft: Array
     packets: list[Packet]
 
 
 class LinkReceiver:
-    """Receive one user's symbols and packets from a radio's samples, knowing only its codes.
+    """A whole receiver: from a radio's samples to one user's symbols and packets.
 
-    The soft symbols keep time with the samples, and are zeros while there is no lock. One
-    detector, the default receiver, gives them and steers the carrier and clock loops. Another
-    `algorithm` runs behind it on the aligned chips, so that all are compared on the same lock.
+    It knows only that user's codes. The soft symbols keep time with the samples, and are zeros
+    while there is no lock. One detector gives them, and steers the carrier and clock loops.
 
-    `others` are other users' codes, for "joint". `coder` decodes coded packets, and is a
-    `ViterbiCoder` if left out. The other arguments are those of `Synchroniser`.
+    Args:
+        codes, paths, rx_antennas, samples_per_chip, rolloff: As for `Synchroniser`.
+        algorithm: A blind one, as for `Receiver`. Any but the default and "joint" runs behind the
+            default receiver's lock, so that all are compared on the same chips.
+        max_carrier_offset, max_clock_ppm, offset: As for `Synchroniser`.
+        coder: Decodes coded packets. It is a `ViterbiCoder` if left out.
+        others: For "joint", other users' codes, shape (users, tx, N). Those not given are learnt.
 
     >>> import stcdma
     >>> framer, link = stcdma.Framer(), LinkReceiver()
@@ -87,7 +91,7 @@ class LinkReceiver:
             stage.reset()
 
     def configure(self, **settings: Any) -> None:
-        """Change the algorithm's settings while streaming."""
+        """Change the algorithm's `settings` while streaming."""
         self._receiver.configure(**settings)
         if self._joint and settings:
             self._joint.use_codes(given_codes(self.synchroniser.model, settings["others"]))
@@ -121,11 +125,11 @@ class LinkReceiver:
         return self.synchroniser.diagnosis
 
     def process(self, samples: ArrayLike) -> Received:
-        """Take samples (rx_antennas, n), for any n, and return what is now ready."""
+        """Take `samples` (rx_antennas, n), for any n, and return what is now `Received`."""
         return self._unpacked(self._detected(self.synchroniser.process(samples)))
 
     def skip(self, samples: int) -> Received:
-        """Take note that so many samples were lost here. See `Synchroniser.skip`."""
+        """Take note that so many `samples` were lost here. See `Synchroniser.skip`."""
         return self._unpacked(self._detected(self.synchroniser.skip(samples)))
 
     def flush(self) -> Received:

@@ -13,10 +13,17 @@ from ..waveform.pulse import PulseShaper
 
 
 class LinkTransmitter:
-    """Spread and shape the symbols of a `framer`, into samples that never reach full scale.
+    """A whole transmitter: from packets to a radio's samples, which never reach full scale.
 
-    `other_users` adds that many users of equal power, with random codes and symbols. The other
-    arguments are those of `PulseShaper`.
+    Args:
+        framer: A `Framer` with the same codes. Give it the packets to send.
+        codes: The user's spreading codes, shape (tx_antennas, N), as +1/-1 or 0/1. None means
+            `code_book()`.
+        samples_per_chip: The sample rate over the chip rate, from 1.4 to 100, whole or not.
+        rolloff: That of the root-raised-cosine pulse, from 0.1 to 1.
+        other_users: Adds so many users of equal power, with random codes and symbols.
+        backoff_db: How far under full scale the highest possible peak lies.
+        offset: Where to put the signal, in cycles per sample.
 
     >>> transmitter = LinkTransmitter(Framer(), other_users=3)
     >>> transmitter.framer.send(b"hello")
@@ -36,7 +43,7 @@ class LinkTransmitter:
     ) -> None:
         self.framer, self._spreader = framer, Spreader(codes)
         self.antennas, length = self._spreader.tx_antennas, self._spreader.length
-        users = checks.whole("other_users", other_users, 0)
+        users = checks.integer("other_users", other_users, 0)
         taken = OtherUsers.number_of(codes, users)
         self._others = (
             OtherUsers(users, 0, 0, "random", length, self.antennas, taken) if users else None
@@ -55,7 +62,7 @@ class LinkTransmitter:
 
     def generate(self, count: int) -> Array:
         """Return the next `count` samples, shape (antennas, count)."""
-        count = checks.whole("count", count, 0)
+        count = checks.integer("count", count, 0)
         while (missing := count - self._ready.shape[1]) > 0:
             pairs = -(-missing // (2 * self.symbol_samples))
             chips = self._spreader.process(self.framer.generate(2 * pairs))

@@ -19,21 +19,25 @@ _ACCEPT = 0.28
 
 
 class BerMeter:
-    """Compare received symbols with the sent ones.
+    """Counts bit errors on a stream, finding the delay and the phase ambiguity by itself.
 
-    The received stream may lag or lead by up to `max_delay` symbols. Counting begins once an
-    alignment is found and `skip` symbols have passed. From then on every block counts, however
-    bad; if a new alignment fits, the meter moves to it and counts a slip. `recent_ber` covers
-    the last `window` symbols. Both rates are 0.5 until something has been counted.
+    Counting begins once the streams are aligned. From then on every block of 256 symbols counts,
+    however bad. If a new alignment fits, the meter moves to it and counts a slip.
 
-    So `ber` is that of the aligned stream, and says nothing of how long alignment took or of what
-    slips cost. `overall_ber` covers every symbol after `skip`, as a user of the bits would.
+    So `ber` describes the receiver while it works, and says nothing of how long alignment took or
+    of what slips cost. `overall_ber` covers every symbol after `skip`, as a user of the bits would.
+    Every rate is 0.5 until something has been counted.
+
+    Args:
+        max_delay: The most symbols by which the received stream may lag or lead.
+        skip: Symbols to leave out at the start, while the receiver converges.
+        window: The latest symbols that `recent_ber` covers.
     """
 
     def __init__(self, max_delay: int = 512, skip: int = 0, window: int = 10000) -> None:
-        self._max_delay = checks.whole("max_delay", max_delay, 0, 1 << 16)
-        self._skip = checks.whole("skip", skip, 0)
-        self._window = -(-checks.whole("window", window, 1, 1 << 28) // BLOCK)
+        self._max_delay = checks.integer("max_delay", max_delay, 0, 1 << 16)
+        self._skip = checks.integer("skip", skip, 0)
+        self._window = -(-checks.integer("window", window, 1, 1 << 28) // BLOCK)
         self.reset()
 
     def reset(self) -> None:
@@ -69,7 +73,7 @@ class BerMeter:
         return sum(self._recent) / (2 * BLOCK * len(self._recent)) if self._recent else 0.5
 
     def process(self, sent: ArrayLike, received: ArrayLike) -> Array:
-        """Take symbols from both streams, and return `recent_ber` after each block completed."""
+        """Take `sent` and `received` symbols, and return `recent_ber` after each whole block."""
         self._sent = np.concatenate([self._sent, _hard(sent)])
         self._received = np.concatenate([self._received, _hard(received)])
         rates = []

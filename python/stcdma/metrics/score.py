@@ -9,12 +9,28 @@ from ..waveform.model import stack_taps
 
 
 def turn(soft: Array, quarter_turns: int, tx_antennas: int = 2) -> Array:
-    """Turn a stream as blindness does: a by j^q and b by j^-q, or all by j^q with one antenna."""
+    """Apply a phase ambiguity: a by j^q and b by j^-q, or with one antenna all by j^q.
+
+    Args:
+        soft: Symbols from the start of a pair, shape (n,).
+        quarter_turns: q.
+        tx_antennas: 1 or 2.
+    """
     return fold(fold(soft, tx_antennas) * qpsk.TURNS[quarter_turns % 4], tx_antennas)
 
 
 def bit_errors(soft: Array, sent: Array, tx_antennas: int = 2, start: int = 0) -> Array:
-    """Count each symbol's wrong bits under the one quarter turn that is best from `start` on."""
+    """Count each symbol's wrong bits, after resolving the phase ambiguity once.
+
+    Args:
+        soft: A receiver's output, shape (n,).
+        sent: The symbols sent, shape (n,).
+        tx_antennas: 1 or 2.
+        start: The first symbol that counts in choosing the quarter turn.
+
+    Returns:
+        0, 1 or 2 for each symbol, shape (n,).
+    """
     if len(soft) != len(sent):
         raise ValueError(f"soft and sent must be equally long, got {len(soft)} and {len(sent)}")
     counts = [qpsk.bit_errors(turn(soft, q, tx_antennas), sent) for q in range(4)]
@@ -22,26 +38,36 @@ def bit_errors(soft: Array, sent: Array, tx_antennas: int = 2, start: int = 0) -
 
 
 def bit_error_rate(soft: Array, sent: Array, tx_antennas: int = 2, start: int = 0) -> float:
-    """Return the BER from symbol `start` on, with one quarter turn resolved."""
+    """Return the BER, after resolving the phase ambiguity once.
+
+    Args:
+        soft: A receiver's output, shape (n,).
+        sent: The symbols sent, shape (n,).
+        tx_antennas: 1 or 2.
+        start: The first symbol that is scored. Those before it are left for convergence.
+    """
     return float(bit_errors(soft, sent, tx_antennas, start)[start:].mean() / 2)
 
 
 def channel_error(estimate: Array, true: Array) -> float:
-    """Return the squared error between taps (rx, tx, n), as a mean over receive antennas.
+    """Return the squared error of a blind channel estimate, as a mean over receive antennas.
 
-    Each antenna's taps are scaled to unit energy and given the blind phase that fits best. The
-    shorter set of taps is padded with zeros.
+    Each antenna's taps are scaled to unit energy, and given the phase that fits best.
+
+    Args:
+        estimate: Taps, shape (rx_antennas, tx_antennas, n).
+        true: The same. The shorter set of taps is padded with zeros.
     """
     size = max(estimate.shape[-1], true.shape[-1])
-    ours, theirs = (
+    found, actual = (
         stack_taps(np.pad(taps, [(0, 0), (0, 0), (0, size - taps.shape[-1])]))
         for taps in (estimate, true)
     )
-    norms = np.linalg.norm(ours, axis=1) * np.linalg.norm(theirs, axis=1)
-    match = abs((ours.conj() * theirs).sum(axis=1)) / np.where(norms > 0, norms, 1)
+    norms = np.linalg.norm(found, axis=1) * np.linalg.norm(actual, axis=1)
+    match = abs((found.conj() * actual).sum(axis=1)) / np.where(norms > 0, norms, 1)
     return float(np.mean(2 - 2 * np.minimum(match, 1)))
 
 
 def decibels(power: float) -> float:
-    """Return a power ratio in dB, no lower than -300."""
+    """Return the ratio `power` in dB, no lower than -300."""
     return float(10 * np.log10(max(power, 1e-30)))

@@ -21,7 +21,7 @@ _PADDING = (0, -SYNC_SYMBOLS % PASS), (0, 0)
 _NEARBY = 3
 #: One correlation, worked out twice, may differ by this much.
 _ROUNDING = 1e-5
-#: Soft values are limited to this, so that one wild sample cannot outvote the rest.
+#: Soft values are limited to this, so that one wild sample cannot outweigh all the others.
 _LARGEST = 2.0
 #: Symbols above this SINR are all trusted alike. A decoder of 8 bits has no room for more.
 _SURE_SINR = 8.0
@@ -47,7 +47,7 @@ def _correlation(symbols: Array, sync: Array) -> Array:
 
 
 class Packet(NamedTuple):
-    """A packet whose CRC holds."""
+    """A packet whose CRC holds: its `payload` in bytes, and its `sequence` number, under 2^16."""
 
     payload: bytes
     sequence: int
@@ -145,10 +145,14 @@ class _Parser:
 
 
 class Deframer:
-    """Find packets in soft symbols, whatever their quarter turn. Coded packets need a `coder`.
+    """Finds packets of either version in soft symbols, whatever their phase ambiguity.
 
     With one transmit antenna dead, no blind receiver can tell where pairs begin, so packets are
-    looked for both ways.
+    looked for both ways. An inverted spectrum is allowed for too.
+
+    Args:
+        codes: The user's codes (tx, N), as at the framer.
+        coder: A `Coder`, without which coded packets count as bad.
     """
 
     def __init__(self, codes: Any = None, coder: Coder | None = None) -> None:
@@ -182,8 +186,9 @@ class Deframer:
     def process(self, soft: ArrayLike, sinrs: ArrayLike | None = None) -> list[Packet]:
         """Take soft symbols, and return the good packets that they complete.
 
-        A symbol of 0 is an erasure. With `sinrs`, a ratio for each symbol, the decoder trusts each
-        in proportion.
+        Args:
+            soft: On the unit grid, shape (n,). A symbol of 0 is an erasure.
+            sinrs: Each symbol's SINR as a ratio, shape (n,). The decoder trusts each in proportion.
         """
         tx_antennas = self._format.tx_antennas
         with np.errstate(over="ignore", invalid="ignore"):

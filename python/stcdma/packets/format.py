@@ -38,10 +38,10 @@ class Coder(Protocol):
     """The terminated rate 1/2, K = 7 convolutional code. `gnuradio.stcdma` has one from gr-fec."""
 
     def encode(self, bits: Array) -> Array:
-        """Turn n bits into 2 (n + 6)."""
+        """Turn n `bits` into 2 (n + 6)."""
 
     def decode(self, soft: Array) -> Array:
-        """Turn 2 (n + 6) values, near +1 for a 0 and -1 for a 1, into n bits."""
+        """Turn 2 (n + 6) `soft` values, near +1 for a 0 and -1 for a 1, into n bits."""
 
 
 class Header(NamedTuple):

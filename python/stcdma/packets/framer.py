@@ -21,10 +21,15 @@ _QUEUE_OVERHEAD = 64
 
 
 class Framer:
-    """Give out queued packets, and between them random fill that keeps a receiver locked.
+    """Turns packets into an unbroken stream of symbols.
 
-    With a `coder`, payloads are convolutionally coded. `packet_version` 2 survives bursts, fades
-    and phase slips far better than 1, but receivers of gr-stcdma 0.1 cannot read it.
+    Between packets it sends fill: pseudo-random symbols that keep a receiver locked.
+
+    Args:
+        codes: The user's codes (tx, N), which settle the sync word and the whitening.
+        coder: A `Coder`, to code the payloads convolutionally.
+        packet_version: 2 survives bursts, fades and phase slips far better than 1, but receivers of
+            gr-stcdma 0.1 cannot read it.
 
     >>> from stcdma import Deframer
     >>> framer = Framer()
@@ -37,7 +42,9 @@ class Framer:
         self, codes: Any = None, coder: Coder | None = None, packet_version: int = 1
     ) -> None:
         self._format, self._coder = PacketFormat(codes), coder
-        self._version = checks.whole("packet_version", packet_version, min(VERSIONS), max(VERSIONS))
+        self._version = checks.integer(
+            "packet_version", packet_version, min(VERSIONS), max(VERSIONS)
+        )
         self.reset()
 
     def reset(self) -> None:
@@ -54,27 +61,27 @@ class Framer:
         return len(self._queue)
 
     def packet_symbols(self, payload_bytes: int) -> int:
-        """Return how many symbols a packet takes."""
+        """Return how many symbols a packet of `payload_bytes` takes."""
         body = Header(payload_bytes, 0, self._coder is not None, self._version).body_symbols
         return SYNC_SYMBOLS + HEADER_SYMBOLS + body
 
     def fits(self, payload_bytes: int) -> bool:
-        """Tell whether the queue has room for a packet."""
+        """Tell whether the queue has room for a packet of `payload_bytes`."""
         return self._queued_bytes + payload_bytes + _QUEUE_OVERHEAD <= MAX_QUEUED_BYTES
 
     def send(self, payload: bytes) -> None:
-        """Queue a packet."""
+        """Queue a packet whose `payload` is up to 4096 bytes."""
         if not isinstance(payload, (bytes, bytearray, memoryview)):
             raise ValueError(f"a payload must be bytes, got {checks.shown(payload)}")
         payload = bytes(payload)
-        checks.whole("a payload's bytes", len(payload), 0, MAX_PAYLOAD_BYTES)
+        checks.integer("a payload's bytes", len(payload), 0, MAX_PAYLOAD_BYTES)
         queued = self._queued_bytes + len(payload) + _QUEUE_OVERHEAD
-        self._queued_bytes = checks.whole("the bytes waiting", queued, 0, MAX_QUEUED_BYTES)
+        self._queued_bytes = checks.integer("the bytes waiting", queued, 0, MAX_QUEUED_BYTES)
         self._queue.append(payload)
 
     def generate(self, count: int) -> Array:
         """Return the next `count` symbols."""
-        pieces, missing = [self._ready], checks.whole("count", count, 0) - len(self._ready)
+        pieces, missing = [self._ready], checks.integer("count", count, 0) - len(self._ready)
         while missing > 0:
             pieces.append(fold(self._next(), self._format.tx_antennas))
             missing -= len(pieces[-1])

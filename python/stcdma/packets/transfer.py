@@ -38,9 +38,12 @@ class FileId(NamedTuple):
 
 
 def identify(file: IO[bytes], piece_bytes: int) -> FileId:
-    """Read a seekable file through."""
-    checks.whole("the bytes in a packet", piece_bytes, LEAST_PIECE, MOST_PIECE)
-    size = checks.whole("the file's bytes", file.seek(0, 2), 0, MAX_FILE_BYTES)
+    """Read a seekable `file` through, and return its CRC, its size and `piece_bytes`.
+
+    `piece_bytes` is how much of the file each packet will carry, from 32 to 4078.
+    """
+    checks.integer("the bytes in a packet", piece_bytes, LEAST_PIECE, MOST_PIECE)
+    size = checks.integer("the file's bytes", file.seek(0, 2), 0, MAX_FILE_BYTES)
     crc = file.seek(0)
     while data := file.read(1 << 20):
         crc = zlib.crc32(data, crc)
@@ -48,7 +51,7 @@ def identify(file: IO[bytes], piece_bytes: int) -> FileId:
 
 
 def file_payloads(file: IO[bytes], identity: FileId) -> Iterator[bytes]:
-    """Yield a file's packets."""
+    """Yield the payloads that carry a `file`, given its `identity` from `identify`."""
     file.seek(0)
     for index in range(identity.pieces):
         yield _PREFIX.pack(_MAGIC, *identity, index) + file.read(identity.length(index))
@@ -75,11 +78,12 @@ def file_of(payload: bytes) -> FileId | None:
 
 
 class FileAssembler:
-    """Put received packets into a seekable file, leaving zeros where pieces are missing.
+    """Puts received packets into a seekable `file`, leaving zeros where pieces are missing.
 
     The first piece of a file settles which file it is. Until then, packets are taken as plain
     messages: they are written end to end in the order of their sequence numbers, whose gaps count
-    as missing. For several files, sort the packets by `file_of` and give each an assembler.
+    as missing. For several files, sort the packets by `transfer.file_of` and give each an
+    assembler.
     """
 
     def __init__(self, file: IO[bytes]) -> None:
@@ -96,7 +100,7 @@ class FileAssembler:
         return self._writer.repeats
 
     def add(self, packet: Packet) -> None:
-        """Take one good packet."""
+        """Take one good `packet`."""
         piece = piece_of(packet.payload)
         if self.identity is None and piece is not None:
             self.identity, self._have = piece[0], np.zeros(piece[0].pieces, bool)

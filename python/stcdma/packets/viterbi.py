@@ -22,9 +22,11 @@ class ViterbiCoder:
         load_kernels(ViterbiCoder)
 
     def encode(self, bits: Array) -> Array:
+        """Turn n `bits` into 2 (n + 6)."""
         return np.array([np.convolve(bits, taps) % 2 for taps in _TAPS], np.uint8).T.ravel()
 
     def decode(self, soft: Array) -> Array:
+        """Turn 2 (n + 6) `soft` values, near +1 for a 0 and -1 for a 1, into n bits."""
         return _best_path(soft.reshape(-1, 2).astype(float) @ _SIGNS)[:-_MEMORY]
 
 

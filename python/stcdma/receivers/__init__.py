@@ -1,4 +1,4 @@
-"""Blind multiuser receivers: one algorithm a file, all behind `Receiver`."""
+"""Blind multiuser receivers: one algorithm per file, all behind `Receiver`."""
 
 from .algorithm import Algorithm
 from .receiver import Receiver, setting_names

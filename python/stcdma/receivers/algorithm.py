@@ -16,10 +16,14 @@ class NoSettings:
 
 
 class Algorithm(ABC):
-    """Turns blocks of observations into soft folded symbols.
+    """The base of every receiver algorithm: it turns observations into soft symbols.
 
-    `Receiver` does the rest: cutting, scaling, unfolding, lock, and recovery from faults. To
-    recover it builds a new instance, so an algorithm needs no reset.
+    `Receiver` does all else: cutting the stream, scaling, unfolding, judging lock, and recovering
+    from faults. To recover it builds a new instance, so an algorithm needs no reset.
+
+    Args:
+        model: The `SignalModel`, which has the codes and the matrix C.
+        settings: An instance of `Settings`.
     """
 
     #: A frozen dataclass that checks itself. Its fields are Receiver's keyword arguments.
@@ -33,7 +37,7 @@ class Algorithm(ABC):
         self.model = model
         #: May be replaced between steps.
         self.settings = settings
-        #: The estimate of g, one row a receive antenna.
+        #: The estimate of g, one row per receive antenna.
         self.channel: Array = np.zeros((model.rx_antennas, model.constraint.shape[1]), complex)
         #: When set, unit-norm rows of g from outside, each of unknown phase, to be used instead.
         self.given_channel: Array | None = None
@@ -44,7 +48,7 @@ class Algorithm(ABC):
 
     @classmethod  # noqa: B027
     def check(cls, model: SignalModel, settings: Any) -> None:
-        """Raise ValueError for settings that do not suit the model."""
+        """Raise ValueError for `settings` that do not suit the `model`."""
 
     @property
     def users(self) -> list[Any]:
@@ -52,13 +56,18 @@ class Algorithm(ABC):
         return []
 
     def succeed(self, earlier: "Algorithm") -> None:  # noqa: B027
-        """Keep what is still of use from the instance that this one replaces after a fault."""
+        """Keep what is still of use from the `earlier` instance, which this one replaces."""
 
     @abstractmethod
     def step(self, observations: Array) -> Array:
-        """Take a block (symbols, rx_antennas, dimension), and return the symbols now ready.
+        """Detect a block of up to 120 symbols.
 
-        They are on the unit QPSK grid, in order, and at most one block behind.
+        Args:
+            observations: The vectors y, shape (symbols, rx_antennas, dimension), at a power near 1.
+
+        Returns:
+            The folded symbols b that are now ready: on the unit QPSK grid, in order, and at most
+            one block behind.
         """
 
     def drain(self) -> Array:

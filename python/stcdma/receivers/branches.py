@@ -1,4 +1,4 @@
-"""What the paper's receiver and its blind rivals share: a filter an antenna, then combining."""
+"""What the paper's receiver and its blind rivals share: a filter per antenna, then combining."""
 
 from abc import abstractmethod
 from collections import deque
@@ -22,9 +22,12 @@ _FIRST_CHECKS, _CHECKED_BLOCKS, _CHECK_EVERY, _RARE_CHECK = 4, 4, 8, 48
 
 @dataclass(frozen=True)
 class BranchSettings:
-    """forgetting: the paper's alpha, applied once a pair.
+    """The settings of "rake" and "subspace", which the other `Branches` have too.
 
-    combining: "mrc" or "egc" over receive antennas.
+    Args:
+        forgetting: The paper's alpha, in (0, 1], applied once per pair of symbols.
+        combining: "mrc" for maximal-ratio combining of the receive antennas, or "egc" for equal
+            gain.
     """
 
     forgetting: float = 0.998
@@ -36,7 +39,11 @@ class BranchSettings:
 
 
 class Branches(Algorithm):
-    """Filters each antenna apart, then tracks phase and combines. Subclasses give `filter`."""
+    """A base for receivers that filter each antenna apart, and then combine them.
+
+    It keeps each antenna's covariance, guards against mismatch, tracks the phase and combines. A
+    subclass gives only `filter`. `model` and `settings` are as for `Algorithm`.
+    """
 
     def __init__(self, model: SignalModel, settings: Any) -> None:
         super().__init__(model, settings)
@@ -50,9 +57,18 @@ class Branches(Algorithm):
 
     @abstractmethod
     def filter(self, antenna: int, rows: Array) -> tuple[Array, Array]:
-        """Return one antenna's outputs, at any scale, and its unit-norm estimate of g."""
+        """Filter one antenna's block.
+
+        Args:
+            antenna: Its index.
+            rows: Its observations y, shape (symbols, dimension).
+
+        Returns:
+            The outputs w^H y at any scale, shape (symbols,), and a unit-norm estimate of g.
+        """
 
     def step(self, observations: Array) -> Array:
+        """Filter and combine `observations` (symbols, rx_antennas, dimension), with no delay."""
         outputs = np.empty(observations.shape[:2], complex)
         self._recent.append(observations)
         self._blocks += 1
@@ -69,7 +85,7 @@ class Branches(Algorithm):
         return soft
 
     def amplitude(self, antenna: int) -> float:
-        """Return the wanted user's amplitude at an antenna."""
+        """Return the wanted user's amplitude at an `antenna`."""
         return self.plain[antenna].amplitude() * float(self._corrections[antenna])
 
     def _check_mismatch(self, antenna: int) -> None:
@@ -82,7 +98,7 @@ class Branches(Algorithm):
             self._corrections[antenna] = found.amplitude / plain.amplitude() if found else 1
 
     def plain_channel(self, antenna: int, method: str = "eigenvector") -> Array:
-        """Return g from the plain covariance, unless it has been given."""
+        """Return g at an `antenna`, by a `method` of `ChannelEstimator`, unless it was given."""
         plain = self.plain[antenna]
         if self.given_channel is not None:
             plain.channel = turned_towards(self.given_channel[antenna], plain.channel)

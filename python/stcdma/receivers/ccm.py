@@ -25,12 +25,15 @@ _START_LOADING = 8.0
 
 @dataclass(frozen=True)
 class RlsSettings(BranchSettings):
-    """BranchSettings, and those of the channel estimate inside the constrained RLS receivers.
+    """The settings of "cmv".
 
-    power: the paper's p, the power of R^-1.
-    two_matrix: update the channel from Gamma + conj(Gamma_bar), not from Gamma alone.
-    shared_filter: use one filter for both symbols of a pair, where the paper has two. The second
-        problem is the first in other coordinates, so that one filter learns from twice the data.
+    Args:
+        forgetting, combining: As in `BranchSettings`.
+        power: The paper's p, 1 or 2: the power of R^-1 in the channel estimate.
+        two_matrix: Update the channel from Gamma + conj(Gamma_bar), not from Gamma alone.
+        shared_filter: Use one filter for both symbols of a pair, where the paper has two. The
+            second problem is the first in other coordinates, so one filter learns from twice the
+            data.
     """
 
     power: int = 1
@@ -46,7 +49,12 @@ class RlsSettings(BranchSettings):
 
 @dataclass(frozen=True)
 class CcmSettings(RlsSettings):
-    """RlsSettings, and nu: the constraint's gain, the wanted user's amplitude counting as 1."""
+    """The settings of "ccm", the paper's receiver.
+
+    Args:
+        forgetting, combining, power, two_matrix, shared_filter: As in `RlsSettings`.
+        nu: The gain in the constraint C^H w = nu g, with the wanted user's amplitude as 1.
+    """
 
     nu: float = 1.0
 

@@ -18,9 +18,13 @@ _LOADING = 1.0
 
 @dataclass(frozen=True)
 class BatchSettings(BranchSettings):
-    """BranchSettings, whose forgetting serves the channel estimate, and:
+    """The settings of "ccm-batch".
 
-    nu: the constraint's gain. batch: symbols. iterations: for each block of new symbols.
+    Args:
+        forgetting, combining: As in `BranchSettings`. Only the channel estimate forgets.
+        nu: As in `CcmSettings`.
+        batch: The latest symbols that the filter is solved over.
+        iterations: Those of the closed form, for each block of 120 new symbols.
     """
 
     nu: float = 1.0
@@ -30,8 +34,8 @@ class BatchSettings(BranchSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.positive("nu", self.nu, 100)
-        checks.whole("batch", self.batch, 120, 1 << 16)
-        checks.whole("iterations", self.iterations, 1, 100)
+        checks.integer("batch", self.batch, 120, 1 << 16)
+        checks.integer("iterations", self.iterations, 1, 100)
 
 
 def closed_form(

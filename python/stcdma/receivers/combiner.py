@@ -1,4 +1,4 @@
-"""Phase tracking and combining for receivers with one filter an antenna."""
+"""Phase tracking and combining for receivers with one filter per antenna."""
 
 import numpy as np
 

@@ -37,19 +37,26 @@ def find_algorithm(algorithm: str | type[Algorithm] | None) -> type[Algorithm]:
 
 
 def setting_names(algorithm: str | type[Algorithm] | None = None) -> list[str]:
-    """Return the keyword arguments that Receiver takes for an algorithm."""
+    """Return the settings that `Receiver` takes for an `algorithm`, by name or by class."""
     return [field.name for field in dataclasses.fields(find_algorithm(algorithm).Settings)]
 
 
 class Receiver:
-    """Recover one user's symbols from aligned chips, knowing only that user's codes.
+    """Recovers one user's symbols from aligned chips, knowing only that user's codes.
 
     It gives one soft symbol for each symbol sent, in order from the first, on the unit QPSK grid
-    whatever the input's scale, and holds back at most 256. One quarter turn q remains: a pair
-    (a, b) comes out as (a j^q, b j^-q). `differential` removes it if the spreader codes too.
+    whatever the input's scale, and holds back at most 256. A phase ambiguity of q quarter turns
+    remains: a pair (a, b) comes out as (a j^q, b j^-q).
 
-    `algorithm` is a name in ALGORITHMS or a subclass of Algorithm, and `settings` are the fields
-    of its Settings.
+    Args:
+        codes: The user's spreading codes, shape (tx_antennas, N), as +1/-1 or 0/1. None means
+            `code_book()`.
+        paths: The longest channel to allow for, in chips, from 1 to N.
+        rx_antennas: From 1 to 4.
+        algorithm: A name in `ALGORITHMS`, a subclass of `Algorithm`, or None for the default.
+        differential: Undo a `Spreader`'s differential coding, which removes the ambiguity.
+        settings: The algorithm's own; see `setting_names`. The default has none. "joint" has
+            `others`, other users' codes of shape (users, tx, N), and learns any that it lacks.
 
     >>> from stcdma import code_book, qpsk, score, spread
     >>> sent = qpsk.random_symbols(np.random.default_rng(0), 1000)
@@ -94,7 +101,7 @@ class Receiver:
         self.restarts = 0
 
     def configure(self, **settings: Any) -> None:
-        """Change the algorithm's settings while streaming."""
+        """Change the algorithm's `settings` while streaming."""
         owner = f"the {self._kind.__name__.lower()} receiver"
         takers = [name for name in ALGORITHMS if set(settings) <= set(setting_names(name))]
         if takers and not set(settings) <= set(setting_names(self._kind)):
@@ -104,10 +111,14 @@ class Receiver:
         self.settings = changed
 
     def use_channel(self, taps: ArrayLike, ahead: int = 0) -> None:
-        """Use these taps (rx_antennas, tx, paths) instead of the receiver's own estimate.
+        """Use a channel from outside instead of the receiver's own estimate.
 
-        They apply from the block that holds the chip `ahead` chips from now. Each antenna's
-        scale and blind phase do not matter.
+        "joint" only starts from it, and then follows the taps by its own decisions.
+
+        Args:
+            taps: Shape (rx_antennas, tx, paths). Each antenna's scale and blind phase do not
+                matter.
+            ahead: They apply from the block that holds the chip this many chips from now.
         """
         stacked = self.model.stacked(taps)
         if self._ended:
@@ -116,7 +127,7 @@ class Receiver:
 
     @property
     def channel(self) -> Array:
-        """The taps, (rx_antennas, tx, paths), scaled to a mean energy of 1 a receive antenna.
+        """The taps, (rx_antennas, tx, paths), scaled to a mean energy of 1 per receive antenna.
 
         The output's quarter turn remains in them: h1 j^-q and h2 j^q. Zeros before any signal.
         """
@@ -142,7 +153,7 @@ class Receiver:
         return [] if self._algorithm is None else self._algorithm.users
 
     def process(self, chips: ArrayLike) -> Array:
-        """Take aligned chips (rx_antennas, n), for any n, and return the symbols now ready."""
+        """Take aligned `chips` (rx_antennas, n), for any n, and return the symbols now ready."""
         if self._ended:
             self.reset()
         with single_threaded_blas, np.errstate(all="ignore"):
@@ -182,7 +193,7 @@ class Receiver:
         soft = self._run(block.observations)
         # A weak signal that never gave firm lock is left to converge; a restart would set it back.
         self._had_lock |= self.locked and self.sinr_db > _FIRM_DB
-        lost = not self.locked and (self._had_lock or self._quality.formless)
+        lost = not self.locked and (self._had_lock or self._quality.lacks_constellation)
         self._lost = self._lost + count if lost and not self._kind.recovers else 0
         return soft
 

@@ -18,7 +18,7 @@ from .._util.arrays import Array, energy, squared
 from .._util.compiler import kernel
 from ..waveform import qpsk
 from ..waveform.model import SignalModel
-from ..waveform.qpsk import Soft, scatter, soften
+from ..waveform.qpsk import Soft, residual_variance, soften
 
 #: The memories that may be chosen, in pairs, and the one to start with. Longer ones would gain
 #: 0.2 dB at most, and could not hold the constellation's phase, which weak decisions barely show.
@@ -75,7 +75,7 @@ class TapTracker:
 
     @property
     def channel(self) -> Array:
-        """The latest g, one row a receive antenna."""
+        """The latest g, one row per receive antenna."""
         return np.linalg.solve(self._triangle, self._now.reshape(self._model.rx_antennas, -1).T).T
 
     def step(self, observations: Array) -> Array:
@@ -97,7 +97,7 @@ class TapTracker:
         strengths = squared(white_taps).sum(axis=1) + np.float32(1e-20)
         outputs = (white_taps.conj() * white).sum(axis=1)
         outputs /= np.maximum(strengths, _DEEPEST * strengths.mean())
-        soft = soften(outputs, 1 / scatter(outputs))
+        soft = soften(outputs, 1 / residual_variance(outputs))
         sinrs = soft.sinr * strengths / strengths.mean()
 
         self._retire(products[: ready // 2], present[: ready // 2])

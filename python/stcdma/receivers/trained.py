@@ -25,7 +25,12 @@ _RETRAINING = 720
 
 @dataclass(frozen=True)
 class TrainedSettings:
-    """training: the first symbols sent. forgetting: applied once a pair."""
+    """The settings of "trained".
+
+    Args:
+        training: The first symbols sent, shape (n,), with n at least 2.
+        forgetting: The paper's alpha, in (0, 1], applied once per pair of symbols.
+    """
 
     training: Any = field(default=None, compare=False)
     forgetting: float = 0.998

@@ -13,7 +13,7 @@ from ..waveform.model import SignalModel
 from . import boundary, lines
 from .alignment import REACH, Aligner, Alignment
 from .batch import Batch
-from .correlation import CodeSearch, Sighting, filter_is_better
+from .correlation import CodeMatch, CodeSearch, filter_is_better
 from .sampler import Sampler, Timing
 from .window import PathWindow
 
@@ -23,7 +23,7 @@ _CANDIDATES = 3
 #: An Alamouti line this strong is no accident, so both transmit antennas are alive.
 _CERTAIN_STRENGTH = 25.0
 #: With less than this share on the weaker transmit antenna, the pairs may be split wrongly.
-_LOPSIDED = 0.1
+_IMBALANCED = 0.1
 #: The other split overrules a confirmed one if it finds this much more on that antenna.
 _CLEARLY = 10
 #: Taps that change within this many symbols, or an SINR under this, leave a blind search no hope.
@@ -34,7 +34,7 @@ class Attempt(NamedTuple):
     """What a search came to."""
 
     #: The wanted user's alignment, if it was confirmed.
-    found: Alignment | Sighting | None
+    found: Alignment | CodeMatch | None
     #: Whether there was a chip clock, anyone's.
     heard: bool
     #: The highest SINR of any candidate that fitted the codes, or 0.
@@ -44,7 +44,7 @@ class Attempt(NamedTuple):
 class Acquisition:
     """Finds the clock, the carrier and the boundary, and confirms by the constellation.
 
-    `highest_carrier` is in cycles a chip, and `highest_clock` is relative.
+    `highest_carrier` is in cycles per chip, and `highest_clock` is relative.
     """
 
     def __init__(
@@ -77,28 +77,28 @@ class Acquisition:
         if heard:
             timing = Timing(timing.start - late * sampler.samples_per_chip, clock.frequency)
         chips, batch = sampler.read(samples, timing, count), Batch(model, sampler, samples, bursts)
-        sighting = likely = None
+        by_codes = likely = None
         try:
             blocks = (count - 3 * model.length - 2 * model.paths) // (BLOCK_SYMBOLS * model.length)
-            sighting = self._code_search.attempt(batch, chips, timing, blocks)
-            if sighting:
-                sinr = sighting.sinr
-                thorough &= sinr > _WEAK_SINR and sighting.tracker.memory > _FAST_MEMORY
+            by_codes = self._code_search.attempt(batch, chips, timing, blocks)
+            if by_codes:
+                sinr = by_codes.sinr
+                thorough &= sinr > _WEAK_SINR and by_codes.tracker.memory > _FAST_MEMORY
             for tried in (
                 self._alignments(batch, chips, timing, thorough) if heard or thorough else ()
             ):
                 if tried.confirmed and (
-                    not sighting or filter_is_better(tried.sinr, sighting.sinr)
+                    not by_codes or filter_is_better(tried.sinr, by_codes.sinr)
                 ):
                     return Attempt(tried, heard, tried.sinr)
-                sinr = max(sinr, tried.sinr * tried.solution.filter.ours)
+                sinr = max(sinr, tried.sinr * tried.solution.filter.fits_codes)
                 if tried.confirmed:
                     break
                 if self.lenient and likely is None and tried.likely:
                     likely = tried
         except np.linalg.LinAlgError:
             pass
-        return Attempt(sighting or likely, heard, sinr)
+        return Attempt(by_codes or likely, heard, sinr)
 
     def _carriers(self, chips: Array, thorough: bool) -> Iterator[float]:
         """Yield carrier offsets modulo 1 / (4 N), the cheaper route first."""
@@ -129,7 +129,7 @@ class Acquisition:
             ):
                 best = aligner.solve(self._timing(timing, option, 0))
                 weaker = aligner.weaker_share(best)
-                if best.confirmed and weaker < _LOPSIDED:
+                if best.confirmed and weaker < _IMBALANCED:
                     # A boundary one symbol off still receives one antenna, and not the other.
                     other = aligner.solve(self._timing(timing, option, model.length))
                     fuller = aligner.weaker_share(other) / (weaker + 1e-30)

@@ -1,4 +1,4 @@
-"""From a rough alignment to an exact one, using the decisions that the rough one gives.
+"""From a coarse alignment to an exact one, using the decisions that the coarse one gives.
 
 A blind solution tolerates much: a carrier that is off by a multiple of 1 / (4 N), a wandering
 phase, an antenna that is late. Its decisions then serve as a training sequence to mend each.
@@ -120,7 +120,7 @@ class Aligner:
         )
 
     def _carrier_error(self, found: Alignment) -> float:
-        """Return the size of the carrier's error in cycles a chip, if it is over a cycle a batch.
+        """Return the size of the carrier's error in cycles per chip, if it is over a cycle a batch.
 
         With two transmit antennas a filter for the wrong carrier gives b cos t, which passes for a
         constellation. Its power beats at twice the error.
@@ -182,7 +182,10 @@ class Aligner:
             timing = self._shifted(found.timing, shifts)
             if any(shifts) and self._sampler.covers(self._samples, timing, self._chips):
                 moved = self._moved(found, timing, found.solution.soft)
-                if moved.solution.merit > (found.solution.filter.ours, _NO_WORSE * found.sinr):
+                if moved.solution.merit > (
+                    found.solution.filter.fits_codes,
+                    _NO_WORSE * found.sinr,
+                ):
                     found = moved
         return found
 

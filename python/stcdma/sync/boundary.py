@@ -29,7 +29,7 @@ _RESCORED = 10
 
 
 class Candidate(NamedTuple):
-    """Each antenna's pair boundary in chips, and a carrier offset in cycles a chip."""
+    """Each antenna's pair boundary in chips, and a carrier offset in cycles per chip."""
 
     offsets: tuple[int, ...]
     carrier: float

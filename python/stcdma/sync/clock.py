@@ -11,7 +11,7 @@ import numpy as np
 from .._util.arrays import Array
 from .._util.compiler import kernel
 
-#: Frequencies, in cycles a chip, at which taps are compared. Nearer 0.5 the pulse aliases.
+#: Frequencies, in cycles per chip, at which taps are compared. Nearer 0.5 the pulse aliases.
 _FREQUENCIES = np.linspace(-0.32, 0.32, 17)
 #: Weight of the newest measurement in the taps that are compared with.
 _REFERENCE_STEP = 1 / 8

@@ -42,7 +42,7 @@ _ALIASES, _ALIAS_MOVES = np.array([0, -1, 1, -2, 2]), 2
 _AMPLE_SINR, _FILTER_EASY, _FILTER_HARD = 16.0, 0.6, 1.2
 
 
-class Sighting(NamedTuple):
+class CodeMatch(NamedTuple):
     """A timing, and a tap tracker that has run over the symbols there."""
 
     timing: Timing
@@ -68,7 +68,7 @@ def filter_is_better(filter_sinr: float, taps_sinr: float) -> bool:
     return filter_sinr > taps_sinr * (_FILTER_EASY if filter_sinr > _AMPLE_SINR else _FILTER_HARD)
 
 
-def follow(batch: Batch, timing: Timing, blocks: int, backwards: bool) -> Sighting:
+def follow(batch: Batch, timing: Timing, blocks: int, backwards: bool) -> CodeMatch:
     """Run a new tap tracker over some blocks. Run `backwards`, it ends up at their start."""
     model, tracker = batch.model, TapTracker(batch.model)
     observations = batch.observe(timing, blocks * BLOCK_SYMBOLS)
@@ -87,18 +87,18 @@ def follow(batch: Batch, timing: Timing, blocks: int, backwards: bool) -> Sighti
     bases = np.linalg.qr(boundary.turned_constraints(model, _ALIASES / (4 * model.length)))[0]
     shares = [steady_energy(signature @ basis.conj()) for basis in bases]
     by_chance = model.constraint.shape[1] / model.dimension
-    ours = max(shares) > (_SHARE + (1 - _SHARE) * by_chance) * steady_energy(signature) > 0
+    fits_codes = max(shares) > (_SHARE + (1 - _SHARE) * by_chance) * steady_energy(signature) > 0
     # Both ends must show the user: a signal that has only just begun is better left to the next.
     parts = joined(predicted), predicted[0], predicted[-1]
     seen = all(
         coherence(part) > _COHERENCE * s for part, s in zip(parts, (1, 0.3, 0.3), strict=True)
     )
     alias = int(_ALIASES[np.argmax(shares)])
-    return Sighting(timing, tracker, 1 / float(np.mean(errors)), ours and seen, alias)
+    return CodeMatch(timing, tracker, 1 / float(np.mean(errors)), fits_codes and seen, alias)
 
 
 class CodeSearch:
-    """Searches carrier offsets of up to `highest_carrier` cycles a chip."""
+    """Searches carrier offsets of up to `highest_carrier` cycles per chip."""
 
     def __init__(self, window: PathWindow, highest_carrier: float) -> None:
         self._window, self._model = window, (model := window.model)
@@ -108,7 +108,7 @@ class CodeSearch:
         #: Each code at each delay, shape (tx, 2 N - 1, N).
         self._delayed = np.array([convolution_matrix(code, model.length) for code in model.codes])
 
-    def attempt(self, batch: Batch, chips: Array, timing: Timing, blocks: int) -> Sighting | None:
+    def attempt(self, batch: Batch, chips: Array, timing: Timing, blocks: int) -> CodeMatch | None:
         """Look for the user in `chips`, which were read at `timing`, and confirm over `blocks`."""
         coarse, delay, contrast = self._correlate(chips)
         if contrast < _STANDS_OUT:

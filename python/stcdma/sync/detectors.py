@@ -23,7 +23,7 @@ from .batch import Hit, erase
 
 #: Blocks over which the carrier's frequency is averaged: while its phase moves, and at most.
 _CARRIER_MEMORY = 3, 16
-#: A rise in log scatter that may be a jump in the stream.
+#: A rise in log residual variance that may be a jump in the stream.
 _DISTURBANCE = 0.8
 #: The tap tracker's coherence at which lock is gained and lost, and the weight left to the past.
 _TAP_LOCK = 0.22, 0.12, 0.75
@@ -110,7 +110,7 @@ class FilterDetector:
         symbols = self._mended(receiver.step(observations))
         self._salvaged = salvaged
         self.quality.update(receiver.held.symbols)
-        self.disturbed = receiver.surprise > _DISTURBANCE
+        self.disturbed = receiver.variance_rise > _DISTURBANCE
         least, most = _CARRIER_MEMORY
         self._carrier_memory = least if moving else min(self._carrier_memory + 1, most)
         return Detected(symbols, phases, known * float(phases[-1]) / self._carrier_memory)

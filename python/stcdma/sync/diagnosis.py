@@ -26,14 +26,20 @@ _CHANCE_DB, _LOCK_DB = 3.5, 4
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """The state of the input, as of the latest search or, in lock, now. Its `str` is one line.
+    """What was measured on the input, at the latest search or, in lock, now.
 
-    level_dbfs: each antenna's rms, in dB of full scale; -inf for zeros.
-    clipped: the share of I and Q values that stand at the largest size.
-    chip_clock: whether a chip clock was seen, from any transmitter.
-    sinr_db: the lock's SINR, or the best of any candidate that fitted the codes, or None.
-    skew_samples: how late each antenna is against the first, or None if that was not measurable.
-    removed: the bursts and tones that were taken out.
+    Its `str` is one line, with the likeliest reason for having no lock.
+
+    Attributes:
+        locked: Whether the wanted user is being followed.
+        samples_per_chip: The rate at which it was looked for.
+        level_dbfs: Each antenna's rms, in dB of full scale; -inf for zeros.
+        clipped: The share of I and Q values that stand at the largest size.
+        chip_clock: Whether a chip clock was seen, from any transmitter.
+        sinr_db: The lock's SINR, or the best of any candidate that fitted the codes, or None.
+        skew_samples: How late each antenna is against the first, or None if that was not
+            measurable.
+        removed: The bursts and tones that were taken out.
     """
 
     locked: bool
@@ -80,7 +86,7 @@ class Diagnosis:
         if not self.chip_clock:
             gain = "Raise the gain, and check" if max(self.level_dbfs) < _FAINT_DBFS else "Check"
             return (
-                f"no signal at {self.samples_per_chip:g} samples a chip was found. {gain} "
+                f"no signal at {self.samples_per_chip:g} samples per chip was found. {gain} "
                 "the tuning, the sample rate and type, and the clock range"
             )
         most = MAX_SKEW * self.samples_per_chip

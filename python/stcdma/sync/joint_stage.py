@@ -39,7 +39,7 @@ class JointStage:
         """Take a tracker's latest block, and return the symbols now ready."""
         linear = tracker.detector
         self.detector.take(block.aligned(0), linear.channel if linear.sees_user else None)
-        tracker.vouched_for = self.detector.explained and self.quality.locked
+        tracker.confirmed_later = self.detector.explained and self.quality.locked
         return self._give(block.symbols, linear.sees_user)
 
     def _give(self, linear: Symbols, trusted: bool) -> Symbols:

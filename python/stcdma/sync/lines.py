@@ -16,7 +16,7 @@ _SEGMENT, _SUB_BANDS = 512, 4
 
 
 class Line(NamedTuple):
-    """A frequency in cycles a step, and its power in standard deviations above the noise."""
+    """A frequency in cycles per step, and its power in standard deviations above the noise."""
 
     frequency: float
     strength: float
@@ -61,7 +61,7 @@ def chip_clock(samples: Array, pulse: Pulse, highest: float) -> tuple[Line, floa
 
 
 def alamouti_carrier(chips: Array, length: int) -> Line:
-    """Return the carrier offset in cycles a chip, modulo 1 / (4 N).
+    """Return the carrier offset in cycles per chip, modulo 1 / (4 N).
 
     A pair's second symbol holds the conjugates of its first, so r[n] r[n + lag], with no
     conjugate and a lag near N, repeats every 2 N chips and turns at twice the offset. All users
@@ -80,6 +80,6 @@ def alamouti_carrier(chips: Array, length: int) -> Line:
 
 
 def qpsk_carrier(symbols: Array, length: int) -> Line:
-    """Return the carrier offset in cycles a chip, modulo 1 / (4 N), from despread symbols."""
+    """Return the carrier offset in cycles per chip, modulo 1 / (4 N), from despread symbols."""
     line = strongest_line(qpsk.unmodulated(symbols)[:, None])
     return line._replace(frequency=line.frequency / (4 * length))

@@ -11,7 +11,7 @@ from .detectors import Symbols
 
 
 class Synchronised(NamedTuple):
-    """Aligned chips (rx_antennas, n), and the index among them of each new lock's first chip."""
+    """Aligned `chips` (rx_antennas, n), and `locks`: the index of each new lock's first chip."""
 
     chips: Array
     locks: list[int]

@@ -25,13 +25,16 @@ class Pace:
         return self._samples / self._seconds if self._seconds else 0.0
 
     def worked(self, samples: int, seconds: float, breaks: int) -> None:
-        """Take note of some work, and of a running count of breaks in the stream."""
+        """Take note that some `samples` took so many `seconds`. `breaks` is a running count."""
         self._samples, self._seconds = self._samples + samples, self._seconds + seconds
         self._broke |= self._watching > 0 and breaks != self._breaks
         self._watching, self._breaks = self._watching - samples, breaks
 
     def overran(self, sample_rate: float = 0) -> bool:
-        """Take note of a full backlog's end. Return True once, when `too_slow` becomes so."""
+        """Take note of a full backlog's end. Return True once, when `too_slow` becomes so.
+
+        `sample_rate` is the stream's in Hz, or 0 if it is not known.
+        """
         behind = self._broke or self.samples_per_second < sample_rate
         self._overruns = self._overruns + 1 if behind else 1
         if self._overruns == 1:

@@ -28,7 +28,7 @@ _GROUP = 20
 #: The phase is taken to move if those sums vary this many times more than chance makes them.
 #: A steady carrier does that in about one block of a hundred.
 _MOVING = 3.0
-#: Scatter under which a constellation counts as tight.
+#: Residual variance under which a constellation counts as tight.
 _TIGHT = 0.02
 #: When the phase is unknown, these are tried on the first symbols. A half turn changes nothing.
 _TRIALS, _TRIAL_SYMBOLS = np.linspace(-np.pi / 2, np.pi / 2, 25), 32

@@ -27,7 +27,7 @@ class Timing(NamedTuple):
     start: float
     #: The relative error of the chip rate; positive when chips come faster than nominal.
     clock: float = 0.0
-    #: The carrier offset in cycles a chip, and its phase in cycles at the first chip.
+    #: The carrier offset in cycles per chip, and its phase in cycles at the first chip.
     carrier: float = 0.0
     phase: float = 0.0
     #: Whole chips by which each antenna's signal comes after `start`; none if they are aligned.
@@ -83,7 +83,7 @@ def _polyphase(pulse: Pulse) -> Array:
 def _read(
     row: Array, taps: Array, start: float, spacing: float, offset: float, phase: float, chips: Array
 ) -> None:
-    """Add one antenna's chips to `chips`. `offset` is in cycles a sample, and `phase` in cycles."""
+    """Add one antenna's chips to `chips`. `phase` is in cycles, and `offset` per sample."""
     fractions, step, span = taps.shape
     hop = -(-len(chips) // -(-len(chips) // _SEGMENT))
     ramp = _rotation(-offset * step, hop + span - 1)

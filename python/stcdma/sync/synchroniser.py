@@ -19,7 +19,7 @@ from ..waveform.pulse import Pulse
 from . import diagnosis
 from .acquisition import Acquisition, Attempt
 from .alignment import Alignment
-from .correlation import Sighting
+from .correlation import CodeMatch
 from .diagnosis import Diagnosis
 from .intake import Intake
 from .joint_stage import JointStage
@@ -61,14 +61,24 @@ class SyncState(Enum):
 
 
 class Synchroniser:
-    """Turn a radio's samples into aligned chips, with no pilot or preamble.
+    """Turns a radio's samples into aligned chips, with no pilot or preamble.
 
-    The output is whole pairs at the chip rate, zeros while there is no lock, so that time is kept
-    to within a few symbols. A new lock goes back over the samples that it was found in. The
-    search covers `max_carrier_offset` cycles a chip and `max_clock_ppm` either way.
+    The output is whole pairs at the chip rate. It is zeros while there is no lock, so that time is
+    kept to within a few symbols. A new lock goes back over the samples that it was found in.
 
     It holds the lock by detecting the wanted user with the default receiver. `LinkReceiver` gives
     that detector's symbols, and so needs no second one.
+
+    Args:
+        codes: The user's spreading codes, shape (tx_antennas, N), with N from 8 to 256. None means
+            `code_book()`.
+        paths: The longest channel to allow for, in chips, from 1 to N.
+        rx_antennas: From 1 to 4, all on one clock.
+        samples_per_chip: The sample rate over the chip rate, from 1.4 to 100, whole or not.
+        rolloff: That of the root-raised-cosine pulse, from 0.1 to 1.
+        max_carrier_offset: How far to search either way, in cycles per chip, up to 0.1.
+        max_clock_ppm: The same for the chip clock, up to 200.
+        offset: Where the signal lies from the radio's centre, in cycles per sample.
     """
 
     def __init__(
@@ -84,7 +94,7 @@ class Synchroniser:
     ) -> None:
         self._window = PathWindow(codes, paths, rx_antennas)
         self.model = model = self._window.narrow
-        checks.whole("a synchroniser's code length", model.length, 8, MAX_SYNC_CODE_LENGTH)
+        checks.integer("a synchroniser's code length", model.length, 8, MAX_SYNC_CODE_LENGTH)
         self._tuner = Tuner(model.rx_antennas, samples_per_chip, rolloff, offset)
         self.samples_per_chip = rate = self._tuner.samples_per_chip
         #: The pulse on the air, at the nearest rate that a `Pulse` can have.
@@ -160,7 +170,7 @@ class Synchroniser:
 
     @property
     def carrier_offset(self) -> float:
-        """The latest lock's carrier offset, in cycles a chip."""
+        """The latest lock's carrier offset, in cycles per chip."""
         return float(self._timing.carrier)
 
     @property
@@ -198,7 +208,7 @@ class Synchroniser:
         return self._tuner.as_received(self.conditioner.removed)
 
     def chips_until(self, samples: int) -> int:
-        """Return about how many chips are still to come before the sample so far from now."""
+        """Return about how many chips are still to come, until so many `samples` from now."""
         held = (
             self._intake.samples.shape[1] + self._intake.pending + self._tuner.output_for(samples)
         )
@@ -207,22 +217,22 @@ class Synchroniser:
         return round((held - self._tracker.timing.start) / WORKING_RATE)
 
     def lock_symbols(self, latest: Synchronised) -> list[int]:
-        """Return the index in the stream of the first symbol of each lock in the latest output."""
+        """Return the stream's index of the first symbol of each lock in the `latest` output."""
         first = self.chips_given - latest.chips.shape[1]
         return [(first + chip) // self.model.length for chip in latest.locks]
 
     def process(self, samples: ArrayLike) -> Synchronised:
-        """Take samples (rx_antennas, n), for any n, and return the chips now ready."""
+        """Take `samples` (rx_antennas, n), for any n, and return the chips now ready."""
         self._take(self._tuner.process(as_streams("samples", samples, self.model.rx_antennas)))
         return self._deliver()
 
     def skip(self, samples: int) -> Synchronised:
-        """Take note that so many samples were lost here, and return the chips now ready.
+        """Take note that so many `samples` were lost here, and return the chips now ready.
 
         The output keeps time, with zeros for what was lost, and a lock goes on afterwards with no
         search. A gap of more than 2^21 chips ends the stream, as `flush` does.
         """
-        count = checks.whole("samples", samples, 0)
+        count = checks.integer("samples", samples, 0)
         self.breaks += count > 0
         if count / self.samples_per_chip + self._intake.missing / WORKING_RATE > MAX_GAP:
             return self.flush()
@@ -352,7 +362,7 @@ class Synchroniser:
         lags = None if skew is None else tuple((skew * rate).tolist())
         return Diagnosis(locked, rate, *measured, heard, sinr_db, lags, self.removed)
 
-    def _lock(self, found: Alignment | Sighting) -> Tracker:
+    def _lock(self, found: Alignment | CodeMatch) -> Tracker:
         tracker = Tracker(self._window, self._sampler, found, self._acquisition.lenient)
         self._enter(SyncState.LOCKED, tracker)
         self._outlet.mark_lock()
@@ -384,7 +394,7 @@ class Synchroniser:
             if found is not None and found.sinr > _CHECK_MARGIN * tracker.sinr:
                 self._move(tracker, found)
 
-    def _move(self, tracker: Tracker, found: Alignment | Sighting) -> None:
+    def _move(self, tracker: Tracker, found: Alignment | CodeMatch) -> None:
         """Lock to a check's alignment, from where the old lock has got to, if it is another."""
         old, new, model = tracker.timing, found.timing, self._window.model
         # With one transmit antenna dead, a boundary one symbol away is no better than ours.

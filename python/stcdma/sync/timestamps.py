@@ -11,16 +11,17 @@ _JITTER_MARGIN = 4
 
 
 class Timestamps:
-    """Compares the times on a stream's samples with the number of samples between them.
+    """Works out lost samples, by comparing a stream's time stamps with the samples between them.
 
     A USRP stamps the first sample after an overflow, but also after a retune, and other sources
     stamp every buffer. Only the times tell which it is.
 
+    Args:
+        sample_rate: In Hz. Without it, it is learnt from two intervals in a row that agree.
+
     >>> stamps = Timestamps(2e6)
     >>> stamps.lost(0, 7, 0.0), stamps.lost(2000, 7, 0.001), stamps.lost(3000, 7, 0.002)
     (0, 0, 1000)
-
-    `sample_rate` is in Hz. Without it, it is learnt from two intervals in a row that agree.
     """
 
     def __init__(self, sample_rate: float | None = None) -> None:
@@ -29,9 +30,12 @@ class Timestamps:
         self._guess = self._jitter = 0.0
 
     def lost(self, position: int, seconds: int, fraction: float) -> int:
-        """Return how many samples were lost before the stamped one, which is at `position`.
+        """Return how many samples were lost before a stamped one.
 
-        The time comes in two parts, as one float cannot resolve a sample in the date.
+        Args:
+            position: Its index in the stream.
+            seconds, fraction: Its time, in two parts, as one float cannot resolve a sample in the
+                date.
         """
         if not math.isfinite(fraction):
             return 0

@@ -17,7 +17,7 @@ from . import correlation, phase
 from .alignment import Alignment
 from .batch import Batch
 from .clock import ClockLoop, DelayDetector
-from .correlation import Sighting
+from .correlation import CodeMatch
 from .detectors import TRIAL_BLOCKS, Detected, FilterDetector, Symbols, TapDetector
 from .sampler import Sampler, Timing
 from .window import PathWindow, energy_shares
@@ -77,7 +77,7 @@ class Tracker:
     """One lock: a detector, which starts from what the search found, and the loops."""
 
     def __init__(
-        self, window: PathWindow, sampler: Sampler, found: Alignment | Sighting, lenient: bool
+        self, window: PathWindow, sampler: Sampler, found: Alignment | CodeMatch, lenient: bool
     ) -> None:
         self._lenient = lenient
         self._window, self._sampler, self._model = window, sampler, (model := window.model)
@@ -98,7 +98,7 @@ class Tracker:
         #: Whether an antenna gives nothing.
         self.incomplete = False
         #: Set this while a later stage has the user, whom the detector may not see.
-        self.vouched_for = False
+        self.confirmed_later = False
 
     @property
     def sinr(self) -> float:
@@ -175,7 +175,7 @@ class Tracker:
             faded = power < _FADED * self._power
             self._advance(turn)
             patience = _PATIENCE_IN_A_FADE if faded else _PATIENCE
-            self._enter(TrackerState.COASTING, 0 if self.vouched_for else 1 / patience)
+            self._enter(TrackerState.COASTING, 0 if self.confirmed_later else 1 / patience)
 
     def _try_other_detector(self, batch: Batch) -> None:
         """Run the other detector over the latest blocks, if that is due, and keep the better."""
@@ -212,7 +212,7 @@ class Tracker:
         decisions = joined(list(detector.decisions))
         solution = trained_solution(self._model, observations, decisions, detector.sinr)
         found = Alignment(timing, np.zeros(len(decisions) // 2), observations, solution)
-        seen = solution.filter.ours and looks_like_qpsk(solution.soft.symbols)
+        seen = solution.filter.fits_codes and looks_like_qpsk(solution.soft.symbols)
         if seen and correlation.filter_is_better(found.sinr, detector.sinr):
             successor = FilterDetector(self._model, found, self._lenient)
             successor.receiver.hold(observations[-BLOCK_SYMBOLS:])

@@ -16,11 +16,18 @@ _BATCH_SYMBOLS = 128
 
 
 class OtherUsers:
-    """The summed chips of `users` symbol-synchronous users that send random QPSK.
+    """The multiple-access interference: other users that send random QPSK, symbol-synchronously.
 
-    They take the code book's users in order, skipping `wanted_user`. Their powers relative to
-    the wanted user are log-normal, with mean `power_db` and standard deviation `spread_db`.
-    A user that leaves and joins again comes back with the same codes and power.
+    Their powers relative to the wanted user are log-normal. A user that leaves and joins again
+    comes back with the same codes and power.
+
+    Args:
+        users: How many. They take the code book's users in order.
+        spread_db: The standard deviation of their powers, in dB.
+        power_db: The mean of their powers, in dB over the wanted user's.
+        family, length, tx_antennas: As for `code_book`.
+        wanted_user: The user of the code book whose codes are left free.
+        seed: Settles their powers and symbols.
     """
 
     def __init__(
@@ -37,7 +44,7 @@ class OtherUsers:
         self.tx_antennas, self.length = code_book(family, length, wanted_user, tx_antennas).shape
         self._family, self._wanted_user = family, int(wanted_user)
         self._most = min(user_count(family, length, tx_antennas) - 1, MAX_USERS)
-        self._seed = checks.whole("seed", seed, 0)
+        self._seed = checks.integer("seed", seed, 0)
         self._deviates = np.random.default_rng([self._seed, 0]).standard_normal(self._most)
         self.set_users(users)
         self.set_spread_db(spread_db)
@@ -60,8 +67,8 @@ class OtherUsers:
         self._ready: Array = np.zeros((self.tx_antennas, 0), np.complex64)
 
     def set_users(self, users: int) -> None:
-        """Let users join or leave."""
-        users = checks.whole("users", users, 0, self._most, "the codes left in the book")
+        """Change the number of `users`, so that some join or leave."""
+        users = checks.integer("users", users, 0, self._most, "the codes left in the book")
         numbers = [n for n in range(users + 1) if n != self._wanted_user][:users]
         rows = [
             as_codes(code_book(self._family, self.length, n, self.tx_antennas)) for n in numbers
@@ -70,11 +77,11 @@ class OtherUsers:
         self.users = users
 
     def set_spread_db(self, spread_db: float) -> None:
-        """Set the standard deviation of the users' powers."""
+        """Change `spread_db`, the standard deviation of the users' powers."""
         self.spread_db = checks.real("spread_db", spread_db, 0, 40)
 
     def set_power_db(self, power_db: float) -> None:
-        """Set the mean of the users' powers in dB."""
+        """Change `power_db`, the mean of the users' powers."""
         self.power_db = checks.real("power_db", power_db, -100, 100)
 
     @property
@@ -84,7 +91,7 @@ class OtherUsers:
 
     def generate(self, count: int) -> Array:
         """Return the next `count` chips, shape (tx_antennas, count)."""
-        missing = checks.whole("count", count, 0) - self._ready.shape[1]
+        missing = checks.integer("count", count, 0) - self._ready.shape[1]
         if missing > 0:
             codes = self._codes * self.amplitudes[:, None, None]
             shape = -(-missing // (_BATCH_SYMBOLS * self.length)), self.users, _BATCH_SYMBOLS

@@ -13,7 +13,13 @@ from ..waveform.differential import DifferentialEncoder
 
 
 class Spreader:
-    """Alamouti-code and spread symbols that arrive in pieces of any size.
+    """Alamouti-codes and spreads symbols that arrive in pieces of any size.
+
+    Args:
+        codes: The user's spreading codes, shape (tx_antennas, N), as +1/-1 or 0/1. None means
+            `code_book()`.
+        differential: Send each symbol as a step in phase, so that a blind receiver's phase
+            ambiguity does no harm. The receiver must be told the same.
 
     >>> spreader = Spreader()
     >>> spreader.process([1, 1j, -1]).shape  # the third symbol waits for its partner
@@ -32,7 +38,7 @@ class Spreader:
         self._encoder = DifferentialEncoder(self.tx_antennas)
 
     def process(self, symbols: ArrayLike) -> Array:
-        """Return the chips, (tx_antennas, n), of every pair that is now complete."""
+        """Take `symbols` (n,), and return the chips (tx_antennas, m) of each pair now complete."""
         waiting = np.concatenate([self._waiting, as_symbols(symbols)])
         ready, self._waiting = np.split(waiting, [len(waiting) - len(waiting) % self.tx_antennas])
         if self._differential:

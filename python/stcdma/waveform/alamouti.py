@@ -104,7 +104,15 @@ def spread_users(symbols: Array, codes: Array) -> Array:
 
 
 def spread(symbols: ArrayLike, codes: Any = None) -> Array:
-    """Return the chips of one user, shape (tx, len(symbols) * N).
+    """Alamouti-code and spread one user's symbols, all at once. `Spreader` does it on a stream.
+
+    Args:
+        symbols: Complex, shape (n,). With two antennas n must be even.
+        codes: The user's spreading codes, shape (tx_antennas, N), as +1/-1 or 0/1. None means
+            `code_book()`.
+
+    Returns:
+        The chips, shape (tx_antennas, n N). Each code is scaled to unit norm.
 
     >>> spread([1, 2], [[1, 1, 1, 1], [1, -1, 1, -1]]).real
     array([[ 0.5,  0.5,  0.5,  0.5, -1. , -1. , -1. , -1. ],

@@ -15,13 +15,22 @@ _NO_PHASES = np.zeros(0)
 
 
 class SignalModel:
-    """The observation of a symbol at one receive antenna: y = b C g + everything else.
+    """The signal as a blind receiver sees it, for use in a receiver of your own.
 
-    b is the folded symbol (see `alamouti`), C is `constraint`, and g = [h1; conj h2] stacks the
-    taps from the transmit antennas. With r1 and r2 the N + paths - 1 chips of a pair's two
-    symbol periods, y is [r1; conj r2] for the first symbol and [r2; -conj r1] for the second.
-    The second is the paper's barred problem in other coordinates, so both share C and g.
-    With one transmit antenna y is just the symbol's chips and g the taps.
+    The observation of one symbol at one receive antenna is y = b C g + interference + noise. Here b
+    is the folded symbol, which is what antenna 1 sends; C is `constraint`; and g = [h1; conj h2]
+    stacks the taps from the transmit antennas.
+
+    Let r1 and r2 be the N + paths - 1 chips of a pair's two symbol periods. Then y is [r1; conj r2]
+    for the first symbol, and [r2; -conj r1] for the second. The second is the paper's barred
+    problem in other coordinates, so both share C and g. With one transmit antenna, y is just the
+    symbol's chips and g the taps.
+
+    Args:
+        codes: The user's spreading codes, shape (tx_antennas, N), as +1/-1 or 0/1. None means
+            `code_book()`.
+        paths: The longest channel to allow for, in chips, from 1 to N.
+        rx_antennas: From 1 to 4.
     """
 
     def __init__(self, codes: Any = None, paths: int = 6, rx_antennas: int = 1) -> None:
@@ -32,8 +41,8 @@ class SignalModel:
                 "got the same code, or its negative, on both"
             )
         self.tx_antennas, self.length = self.codes.shape
-        self.paths = checks.whole("paths", paths, 1, self.length, "the code length")
-        checks.whole("paths", paths, 1, MAX_PATHS)
+        self.paths = checks.integer("paths", paths, 1, self.length, "the code length")
+        checks.integer("paths", paths, 1, MAX_PATHS)
         self.rx_antennas = checks.rx_antennas(rx_antennas)
         #: Chips that one symbol touches; the paper's M.
         self.window = self.length + self.paths - 1
@@ -41,7 +50,7 @@ class SignalModel:
         self.half = self.window * (self.tx_antennas - 1)
         #: Length of y.
         self.dimension = self.tx_antennas * self.window
-        checks.whole(
+        checks.integer(
             "tx_antennas x rx_antennas x (code length + paths - 1)",
             self.rx_antennas * self.dimension,
             1,
@@ -53,11 +62,16 @@ class SignalModel:
         )
 
     def observe(self, chips: Array, phases: Array | None = None, out: Array | None = None) -> Array:
-        """Turn chips (rx_antennas, n N + paths - 1) into observations (n, rx_antennas, dimension).
+        """Stack chips into one observation y per symbol and antenna.
 
-        The chips must be contiguous and start a pair, and n must count whole pairs. `phases`, one
-        for each two symbols and in radians, are taken out of the carrier. `out` is an earlier
-        result for these chips, to be written over.
+        Args:
+            chips: Contiguous, shape (rx_antennas, n N + paths - 1), from the start of a pair. n
+                must count whole pairs.
+            phases: Radians to take out of the carrier, one for each two symbols.
+            out: An earlier result for these chips, to be written over.
+
+        Returns:
+            Shape (n, rx_antennas, dimension).
         """
         count = (chips.shape[1] - self.paths + 1) // self.length
         shape = count, len(chips), self.tx_antennas, self.window
@@ -70,13 +84,16 @@ class SignalModel:
         return stacked.reshape(count, len(chips), self.dimension)
 
     def taps(self, stacked: Array) -> Array:
-        """Turn g into taps (rx_antennas, tx_antennas, paths) of mean energy 1 an antenna."""
+        """Turn g, `stacked` as (rx_antennas, tx * paths), into taps (rx_antennas, tx, paths).
+
+        They are scaled to a mean energy of 1 per receive antenna.
+        """
         taps = np.array(stacked, np.complex128, order="C").reshape(-1, self.tx_antennas, self.paths)
         taps.imag[:, 1:] *= -1
         return taps * (len(taps) / (energy(taps) or 1)) ** 0.5
 
     def stacked(self, taps: Any) -> Array:
-        """Turn taps (rx_antennas, tx_antennas, paths) into one unit-norm g an antenna."""
+        """Turn `taps` (rx_antennas, tx, paths) into one unit-norm g per receive antenna."""
         shape = (self.rx_antennas, self.tx_antennas, self.paths)
         if np.shape(taps) != shape:
             raise ValueError(f"the taps must have shape {shape}, got {np.shape(taps)}")

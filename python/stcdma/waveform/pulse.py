@@ -24,12 +24,12 @@ class Pulse:
     rolloff: float = 0.35
 
     def __post_init__(self) -> None:
-        whole = checks.whole("samples_per_chip", self.samples_per_chip, 2, MAX_SAMPLES_PER_CHIP)
+        whole = checks.integer("samples_per_chip", self.samples_per_chip, 2, MAX_SAMPLES_PER_CHIP)
         object.__setattr__(self, "samples_per_chip", whole)
         checks.real("rolloff", self.rolloff, 0.1, 1)
 
     def spectrum(self, frequencies: Array) -> Array:
-        """Return the amplitude response at frequencies in cycles a chip."""
+        """Return the amplitude response at frequencies in cycles per chip."""
         into_edge = (abs(frequencies) - (1 - self.rolloff) / 2) / self.rolloff
         return np.cos(np.pi / 2 * np.clip(into_edge, 0, 1))
 
@@ -45,7 +45,7 @@ class Pulse:
 
         `users` is the sum of all users' amplitudes: their number, if they are equally strong.
         """
-        length = checks.whole("length", length, MIN_CODE_LENGTH, MAX_CODE_LENGTH)
+        length = checks.integer("length", length, MIN_CODE_LENGTH, MAX_CODE_LENGTH)
         largest_chip = checks.positive("users", users, 1e3 * MAX_USERS) / np.sqrt(2 * length)
         peak = 10 ** (-checks.real("backoff_db", backoff_db, 0, 100) / 20)
         taps, step = self.taps(), self.samples_per_chip

@@ -15,13 +15,13 @@ from stcdma.waveform.pulse import Pulse
 _PATHS = (0, 4 / 7), (1.3, 2 / 7), (2.5, 1 / 7)
 #: Rays in a path, and samples for which its gain is held.
 _RAYS, _STEADY = 16, 64
-#: The transmitter's oscillator: its relative error, and the carrier offset in cycles a chip.
+#: The transmitter's oscillator: its relative error, and the carrier offset in cycles per chip.
 _CLOCK, _CARRIER = 2e-6, 0.0049
 
 
 @dataclass(frozen=True)
 class Signal:
-    """Ten users at 15 dB. With `radio`, the wanted one sends coded packets, at 2 samples a chip."""
+    """Ten users at 15 dB. With `radio`, the first sends coded packets at 2 samples per chip."""
 
     antennas: int = 1
     length: int = 32
@@ -41,7 +41,7 @@ class Signal:
         return 2 if self.radio else 1
 
     def write(self, folder: Path) -> list[Path]:
-        """Write one file an antenna, unless they are there, and return their paths."""
+        """Write one file per antenna, unless they are there, and return their paths."""
         stem = "-".join(map(str, vars(self).values()))
         paths = [folder / f"{stem}-{antenna}.cf32" for antenna in range(self.antennas)]
         if not paths[0].exists():

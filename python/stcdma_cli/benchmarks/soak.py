@@ -85,7 +85,7 @@ def _soak(algorithm: str | None, radio: bool, symbols: int, ebn0_db: float) -> t
 
 
 def _radio_link(symbols: int, ebn0_db: float) -> list[Any]:
-    """At 1 Mchip/s, the carrier drifts from -5 kHz at 100 Hz a second, or slower to end at 5."""
+    """At 1 Mchip/s, the carrier drifts from -5 kHz at 100 Hz per second, or slower to end at 5."""
     gain = stcdma.PulseShaper(users=12).gain
     channel = stcdma.multipath_channel(
         2, 2, [0, 2.6, 5], [0, -3, -6], noise_voltage=gain * stcdma.noise_voltage(ebn0_db)

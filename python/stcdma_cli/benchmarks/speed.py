@@ -57,7 +57,7 @@ def _receiver(name: str, signal: Signal, megachips: float, algorithm: str | None
 
 
 EQUALISER = Case("GNU Radio linear_equalizer", _equaliser, Signal(), 24)
-#: 5 Hz at 1 Mchip/s is 1.6e-4 cycles a symbol.
+#: 5 Hz at 1 Mchip/s is 1.6e-4 cycles per symbol.
 CHAIN_SIGNALS = {"static": Signal(2, radio=True), "5 Hz": Signal(2, 32, 1.6e-4, radio=True)}
 
 
@@ -169,7 +169,7 @@ def _report(groups: list[tuple[Case, int, list[Case]]], scale: float) -> None:
                 )
     table(rows)
     say()
-    say("Ratios are time a chip over that of the GNU Radio block above: elapsed, and on all cores.")
+    say("Ratios are time per chip over the GNU Radio block's above: elapsed, and on all cores.")
     say("Latency is the most symbols held back once running. Memory is the whole process's peak.")
     say(f"Kernels: {describe()}.")
 

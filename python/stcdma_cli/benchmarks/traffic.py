@@ -59,9 +59,7 @@ def run(scale: float) -> None:
     )
     say()
     say("Delay is from a program's send to its receive: the median, and the longest.")
-    say(
-        f"It includes a radio's {BUFFER_SECONDS * 1e3:g} ms buffer, which a longer wait empties."
-    )
+    say(f"It includes a radio's {BUFFER_SECONDS * 1e3:g} ms buffer, which a longer wait empties.")
 
 
 class _Watch(threading.Thread):

@@ -7,10 +7,10 @@ import numpy as np
 from ..._util.arrays import Array, squared
 from ..._util.compiler import kernel
 from ...waveform.alamouti import partners
-from ...waveform.qpsk import Soft, scatter, soften_parts
+from ...waveform.qpsk import Soft, residual_variance, soften_parts
 from .fit import FACTORS, Filter, Fit, solve_filter
 
-#: Scatter flatters a poor SINR, as wrong decisions hide some of it.
+#: Residual variance flatters a poor SINR, as wrong decisions hide some of it.
 _GUESS_CAUTION = 0.8
 
 
@@ -52,7 +52,7 @@ def _guess(
 ) -> tuple[Array, Array, float, float]:
     if span:
         outputs = _undo_lines(outputs, start, span, u, du, v, dv)
-    return soften_parts(outputs, _GUESS_CAUTION / scatter(outputs), 1)
+    return soften_parts(outputs, _GUESS_CAUTION / residual_variance(outputs), 1)
 
 
 @kernel()
@@ -124,7 +124,7 @@ def _refine(
     for remaining in range(rounds - 1, -1, -1):
         correlation = past + correlate(rows, decisions)
         solved = solve_filter(factor, white, gamma, count, leverage, correlation)
-        # A decision must not vote for itself, or a wrong one would never be put right.
+        # Leave one out: a wrong decision that supported itself would never be put right.
         outputs = apply(solved[0], rows) - np.float32(solved[2]) * decisions
         if remaining < drift_rounds:
             lines = _fit_lines(outputs, decisions, paired)

@@ -36,9 +36,9 @@ class Filter(NamedTuple):
     #: The coefficients of the signature on the columns of C.
     channel: Array
     #: How much of an observation's own decision comes back in its output.
-    echo: float
+    self_influence: float
     #: Whether the signature is one that the wanted user's codes can make.
-    ours: bool
+    fits_codes: bool
     #: The share of the whitened signature that lies in the span of C. `channel` is too small by
     #: this factor.
     share: float
@@ -108,14 +108,14 @@ class Fit:
         return energy(self._basis @ correlation) / self.count**2
 
     def solve(self, correlation: Array, identify: bool = True) -> Filter:
-        """Return the filter for the sum of y conj(b). Without `identify`, `ours` is a guess."""
+        """Return the filter for a sum of y conj(b). Only with `identify` is `fits_codes` sure."""
         return self.identified(solve_filter(*self.factors, correlation), correlation, identify)
 
     def identified(self, solved: Any, correlation: Array, identify: bool = True) -> Filter:
         """Add to what `solve_filter` returns whether it is the wanted user's."""
-        weights, channel, echo, share = solved
-        ours = share > _WHITENED_SHARE or (identify and self._ours_despite_mismatch(correlation))
-        return Filter(weights, channel, echo, ours, share)
+        weights, channel, influence, share = solved
+        fits = share > _WHITENED_SHARE or (identify and self._fits_despite_mismatch(correlation))
+        return Filter(weights, channel, influence, fits, share)
 
     def tolerant_share(self, correlation: Array, constraint: Array | None = None) -> float:
         """Return `Filter.share` with only what is stronger than the wanted user whitened.
@@ -127,7 +127,7 @@ class Fit:
         fit = self.loaded(loading, self.factor[:0], constraint)
         return fit.solve(correlation, identify=False).share
 
-    def _ours_despite_mismatch(self, correlation: Array) -> bool:
+    def _fits_despite_mismatch(self, correlation: Array) -> bool:
         """Without strong users no whitening is needed, which saves a factorisation."""
         by_chance = self._size / len(correlation)
         needed = _PLAIN_SHARE + (1 - _PLAIN_SHARE) * by_chance
@@ -174,13 +174,13 @@ def project(factor: Array, white: Array, gamma: Array, correlation: Array) -> tu
 def solve_filter(
     factor: Array, white: Array, gamma: Array, count: float, leverage: float, correlation: Array
 ) -> tuple[Array, Array, float, float]:
-    """Return the fields of a `Filter`, but for `ours`."""
+    """Return the fields of a `Filter`, but for `fits_codes`."""
     whitened, projection, channel = project(factor, white, gamma, correlation)
     inside, total = float(np.vdot(projection, channel).real) / count, energy(whitened) / count
     kappa = min(inside / max(1 - total + inside, 1e-9), 1.0)
     allowed = np.conj(np.dot(np.conj(channel), white))
     weights = backward(factor, np.float32(kappa) * whitened + np.float32(1 - kappa) * allowed)
-    echo = kappa * leverage + (1 - kappa) * min(len(white) / count, leverage)
-    # The echo is part of the gain. Taking out more would make a constellation from nothing.
-    echo = min(echo, kappa * total + (1 - kappa) * inside)
-    return weights, channel * np.float32(1 / count), echo, inside / (total + 1e-30)
+    influence = kappa * leverage + (1 - kappa) * min(len(white) / count, leverage)
+    # It is part of the gain. Taking out more would make a constellation from nothing.
+    influence = min(influence, kappa * total + (1 - kappa) * inside)
+    return weights, channel * np.float32(1 / count), influence, inside / (total + 1e-30)

@@ -7,16 +7,16 @@ import numpy as np
 from ..._util.arrays import Array, energy, present
 from ..._util.compiler import kernel
 from ...waveform import qpsk
-from ...waveform.qpsk import scatter
+from ...waveform.qpsk import residual_variance
 from .decisions import apply
 
 #: Bounds on the memory, in symbols, beyond the two blocks being decided.
 _SHORTEST, _LONGEST = 30.0, 3e4
 #: Under these memories the channel counts as fading, and as fading fast.
 SHORT, VERY_SHORT = 500.0, 100.0
-#: A rise in log scatter that chance gives in about one block of forty.
+#: A rise in log residual variance that chance gives in about one block of forty.
 _CHANCE = 0.2
-#: Scatter this small is no surprise, however it changes.
+#: Residual variance this small does no harm, however it changes.
 _HARMLESS = 1e-4
 #: Change in log memory for one standard deviation of trend.
 _STEP = 0.05
@@ -27,30 +27,33 @@ _MOVEMENT_SPAN = 1 / 3
 
 
 class Memory:
-    """The number of past symbols to fit, steered by how the filter does on symbols it has not seen.
+    """The number of past symbols to fit, steered by how the filter does on new symbols.
 
-    A sudden rise in scatter, as when users join, cuts the memory at once. Slow change shows in the
-    trend: if going further the way the filter has been moving would reduce the error, the filter
-    lags and the memory shrinks; if going back would, the movement was noise and the memory grows.
+    A sudden rise in residual variance, as when users join, cuts the memory at once. Slow change
+    shows in the trend: if going further the way the filter has been moving would reduce the error,
+    the filter lags and the memory shrinks; if going back would, the movement was noise and the
+    memory grows.
     """
 
     def __init__(self) -> None:
         self.symbols = _LONGEST
-        #: The log of the latest block's scatter over what was expected.
-        self.surprise = 0.0
+        #: The log of the latest block's residual variance over what was expected.
+        self.variance_rise = 0.0
         self._expected = 1.0
         self._mean: Array | None = None
         self._movement: Array | None = None
 
     def restart(self, symbols: Array) -> None:
         """Take note of a filter that does not follow from the ones before."""
-        self._expected = scatter(symbols)
+        self._expected = residual_variance(symbols)
         self._mean = self._movement = None
 
     def fitted(self, weights: Array, symbols: Array, share: float) -> None:
         """Take note of a unit-gain filter, of its output, and of the new data's share in it."""
-        latest = scatter(symbols)
-        self._expected += (latest - self._expected) * (1 if self.surprise > 2 * _CHANCE else 0.4)
+        latest = residual_variance(symbols)
+        self._expected += (latest - self._expected) * (
+            1 if self.variance_rise > 2 * _CHANCE else 0.4
+        )
         if self._mean is None:
             self._mean = weights.copy()
         else:
@@ -58,10 +61,11 @@ class Memory:
 
     def judge(self, rows: Array, outputs: Array, kept: float, leverage: float) -> None:
         """Steer by the last filter's `outputs` on new `rows`. `kept` symbols are in the fit."""
-        self.surprise = (
-            math.log((scatter(outputs) + _HARMLESS) / (self._expected + _HARMLESS)) - 2 * leverage
+        self.variance_rise = (
+            math.log((residual_variance(outputs) + _HARMLESS) / (self._expected + _HARMLESS))
+            - 2 * leverage
         )
-        change = -max(self.surprise - _CHANCE, 0)
+        change = -max(self.variance_rise - _CHANCE, 0)
         if self._movement is not None:
             change += _STEP * _trend(self._movement, rows, outputs)
         symbols = min(self.symbols, _HEADROOM * kept + 2 * len(rows)) * math.exp(change)

@@ -39,7 +39,7 @@ class Solution(NamedTuple):
     @property
     def merit(self) -> tuple[bool, float]:
         """Any filter for the wanted user beats any that is not."""
-        return self.filter.ours, self.soft.sinr
+        return self.filter.fits_codes, self.soft.sinr
 
     @property
     def unit_weights(self) -> Array:

@@ -29,8 +29,8 @@ _MARGIN = 1.1
 _LEAST_DEPARTURE = 1 / 30
 #: The most blocks in a row that are filtered without learning.
 _LONGEST_HOLD = 14
-#: A rise in log scatter that ends a hold, and doubles the rounds of decisions.
-_SURPRISED = 0.3
+#: A rise in log residual variance that ends a hold, and doubles the rounds of decisions.
+_SUDDEN_RISE = 0.3
 #: A change in power that ends a hold.
 _LEVEL_STEP = 1.25
 #: The weight of a batch that the receiver is started from. The stream goes over it again.
@@ -64,10 +64,22 @@ class Ddls(Algorithm):
     It has nothing to set: loading and memory follow the signal.
     """
 
-    #: Past this many symbols a dimension, sampling error costs under 0.2 dB and more data gains
-    #: little. Blocks are then filtered without learning: two for each further such number.
-    rest_after = 16
     recovers = True
+    #: The name that `hold_after` was released under. Setting either has the same effect.
+    rest_after: float = 16
+
+    @property
+    def hold_after(self) -> float:
+        """The memory, in symbols per filter weight, past which the update rate is lowered.
+
+        Sampling error then costs under 0.2 dB, and more data gains little. Between updates, two
+        blocks are filtered without learning for each further such amount of memory.
+        """
+        return self.rest_after
+
+    @hold_after.setter
+    def hold_after(self, symbols: float) -> None:
+        self.rest_after = symbols
 
     def __init__(self, model: SignalModel, settings: Any) -> None:
         super().__init__(model, settings)
@@ -111,7 +123,7 @@ class Ddls(Algorithm):
         self._memory.judge(new, outputs, self._kept, self._fit.leverage)
         if not self.confident:
             self._memory.shorten()
-        if self._steps > _LONG_SEARCH and self.surprise < _SURPRISED and not changed:
+        if self._steps > _LONG_SEARCH and self.variance_rise < _SUDDEN_RISE and not changed:
             if self._may_hold(outputs):
                 return self._hold(outputs)
             if self.mode is Mode.LEARNING and self.held.sinr > _DEFERRING_SINR:
@@ -131,7 +143,7 @@ class Ddls(Algorithm):
         """Start from the solution of a batch, in place of a blind start."""
         rows, soft = observations.reshape(len(observations), -1), solution.soft
         self._fit, self._filter = solution.fit, solution.filter
-        self.confident = solution.filter.ours
+        self.confident = solution.filter.fits_codes
         self._covariance = self._gram(rows, self._covariance) * np.float32(_SEED_WEIGHT)
         self._correlation = correlate(rows, soft.decisions) * np.float32(_SEED_WEIGHT)
         self._kept, self._steps = _SEED_WEIGHT * present(rows[:, 0]), _LONG_SEARCH
@@ -166,9 +178,9 @@ class Ddls(Algorithm):
         return ready
 
     @property
-    def surprise(self) -> float:
-        """The log of the newest block's scatter over what was expected."""
-        return self._memory.surprise
+    def variance_rise(self) -> float:
+        """The log of the newest block's residual variance over what was expected."""
+        return self._memory.variance_rise
 
     def latest_channel(self) -> Array:
         """Return g as the newest block alone gives it: noisier than `channel`, but with no lag."""
@@ -202,12 +214,12 @@ class Ddls(Algorithm):
     def _may_hold(self, outputs: Array) -> bool:
         """Tell whether the filter can stay as it is, and the block go out with no learning."""
         spare = (
-            min(self._memory.symbols, self._kept) / (self.rest_after * len(self._correlation)) - 1
+            min(self._memory.symbols, self._kept) / (self.hold_after * len(self._correlation)) - 1
         )
         held = self._in_mode if self.mode is Mode.HOLDING else 0
         if self.mode not in (Mode.LEARNING, Mode.HOLDING) or held >= min(2 * spare, _LONGEST_HOLD):
             return False
-        # Scatter does not show a step in gain, which would take the output off the unit grid.
+        # Residual variance does not show a step in gain, which would take the output off the grid.
         gain = self.held.gain / (1 - self._fit.leverage)
         expected = present(outputs) * gain**2 * (1 + 1 / self.held.sinr)
         return bool(1 / _LEVEL_STEP < energy(outputs) / expected < _LEVEL_STEP)
@@ -254,13 +266,13 @@ class Ddls(Algorithm):
 
         first = guess(outputs, self._drift, len(current) * (self.mode is Mode.DEFERRING))
         start = np.concatenate([held.decisions, first.decisions]), held.sinr
-        rounds = 4 if memory.surprise > _SURPRISED else 2
+        rounds = 4 if memory.variance_rise > _SUDDEN_RISE else 2
         drift_rounds = rounds if memory.symbols < VERY_SHORT else int(memory.symbols < SHORT)
         found, soft, self._drift = refine(
             fit, rows, self._correlation, *start, rounds, drift_rounds, self.model.tx_antennas == 2
         )
         self._retire(soft.decisions)
-        self._filter, self.confident = found, found.ours
+        self._filter, self.confident = found, found.fits_codes
         return soft
 
     def _search_is_due(self) -> bool:
@@ -290,14 +302,14 @@ class Ddls(Algorithm):
         turn = 1 + 0j
         if tracked is not None:
             needed = tracked.sinr * (1 / _MARGIN if young and steady else _MARGIN)
-            if self.confident and not (found.ours and recent.sinr > needed):
+            if self.confident and not (found.fits_codes and recent.sinr > needed):
                 return tracked
             turn = _quarter_turn(recent.decisions, tracked.decisions)
         back = turn.conjugate()
         self._fit, self._covariance, self._kept = fit, covariance, present(rows[:older, 0])
         self._correlation[:] = (turn * soft.decisions[:older]).conj() @ rows[:older]
         self._filter = found._replace(weights=found.weights * back, channel=found.channel * back)
-        self._drift, self.confident = NO_DRIFT, found.ours
+        self._drift, self.confident = NO_DRIFT, found.fits_codes
         self._memory.restart(recent.symbols)
         return Soft(recent.symbols * turn, recent.decisions * turn, recent.sinr, recent.gain)
 

@@ -63,7 +63,7 @@ class Joint(Algorithm):
 
     @property
     def _trusted(self) -> bool:
-        return self._linear.confident and not self._quality.formless
+        return self._linear.confident and not self._quality.lacks_constellation
 
     def _chosen(self, linear: Array) -> Array:
         if not len(linear):

@@ -9,7 +9,7 @@ import numpy as np
 from ..._util.arrays import Array, energy
 from ...waveform import qpsk
 from ...waveform.model import SignalModel
-from ...waveform.qpsk import scatter
+from ...waveform.qpsk import residual_variance
 from .cancel import Window
 from .downlink import Downlink
 from .follower import OVERLAP, STEPS, Followed, Follower
@@ -26,8 +26,8 @@ _FIRST_WAIT, _LONGEST_WAIT, _EAGER_SEARCHES = 2, 256, 6
 _RETRY_EVERY, _RETRY_ROUNDS, _RETRY_GAIN = 4, 4, 0.7
 #: With less than this share of the power left, what remains is the model's own error.
 _NEGLIGIBLE = 1e-3
-#: The joint output is chosen if its scatter is under this share of the linear one's. Having just
-#: been fitted to these symbols, it looks a little better than it is.
+#: The joint output is chosen if its residual variance is under this share of the linear one's.
+#: Having just been fitted to these symbols, it looks a little better than it is.
 _BETTER = 0.92
 #: Outputs that are correlated by this much carry the same symbols.
 _AGREE = 0.5
@@ -86,7 +86,7 @@ class JointDetector:
         return [] if self._downlink is None else self.roster.users(self._downlink.levels)
 
     def channel(self, linear: Array) -> Array:
-        """Return g, one row a receive antenna, of whichever receiver gave the last symbols."""
+        """Return g, one row per receive antenna, of whichever receiver gave the last symbols."""
         if self.state is JointState.TRACKING and self._downlink is not None:
             return self._downlink.taps[0].reshape(len(linear), -1) * self._joint_turn.conjugate()
         return linear * self._linear_turn.conjugate()
@@ -117,7 +117,9 @@ class JointDetector:
         joint = np.ascontiguousarray(block.soft[:, 0])
         match = complex(np.vdot(joint, linear))
         agree = abs(match) ** 2 > _AGREE**2 * energy(joint) * energy(linear) > 0
-        tighter = (agree or block.explained) and scatter(joint) < _BETTER * scatter(linear)
+        tighter = (agree or block.explained) and residual_variance(
+            joint
+        ) < _BETTER * residual_variance(linear)
         # Whichever has slipped is brought into step: the worse, or the one that has just come back.
         leads = block.continued and self.state is JointState.TRACKING
         if agree and leads and (tighter or not self._agreed):

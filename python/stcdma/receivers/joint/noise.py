@@ -12,7 +12,7 @@ from ...waveform.model import SignalModel
 _MARGIN = 1.15
 #: A covariance is white if its eigenvalues vary by less than this times what chance gives.
 _WHITE = 1.4
-#: The covariance is kept for this many symbols a dimension, or while the taps move by the second
+#: The covariance is kept for this many symbols per dimension, or while the taps move by the second
 #: figure, as a share of their size.
 _MEMORY, _MOVEMENT = 8, 0.3
 #: A long memory is split anew after so many blocks, or when its power changes by this factor.

@@ -31,16 +31,21 @@ _SURE, _CHECK_EVERY = 0.99, 8
 
 
 class User(NamedTuple):
-    """A user that the joint receiver is receiving."""
+    """A user that the joint receiver is receiving.
 
-    #: As +1/-1, shape (tx, N). Learnt codes may be the negative of those sent, which does as well.
+    Attributes:
+        codes: +1/-1, shape (tx, N). Learnt codes may be the negative of those sent, which does as
+            well.
+        given: Whether the codes were given, and not learnt.
+        level_db: Its power over the wanted user's.
+        sinr_db: That of its symbols, with the other users cancelled.
+        doubtful: How many chips of a learnt code are in doubt.
+    """
+
     codes: Array
-    #: Whether the codes were given, and not learnt.
     given: bool
-    #: Its power over the wanted user's.
     level_db: float
     sinr_db: float
-    #: How many chips of a learnt code are in doubt.
     doubtful: int
 
 
@@ -51,7 +56,7 @@ def given_codes(model: SignalModel, others: Any, name: str = "others") -> Array:
         others = []
     if not isinstance(others, (list, tuple)) and np.ndim(others) == 0:
         raise ValueError(f"{rule}, got {checks.shown(others)}")
-    checks.whole(f"the number of {name}", len(others), 0, MAX_USERS)
+    checks.integer(f"the number of {name}", len(others), 0, MAX_USERS)
     given = [model.codes]
     for index, codes in enumerate(others):
         try:

@@ -16,12 +16,12 @@ POINTS = (TURNS * (1 + 1j) * AMPLITUDE).astype(np.complex64)
 
 
 def random_symbols(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Array:
-    """Draw independent, equally likely symbols."""
+    """Draw an array of this `shape` of independent, equally likely symbols from `rng`."""
     return POINTS[rng.integers(0, 4, shape)]
 
 
 def components(symbols: Array) -> Array:
-    """Return I and Q interleaved, as float32."""
+    """Return the I and Q of complex `symbols` (n,), interleaved as float32 (2 n,)."""
     return np.ascontiguousarray(symbols, np.complex64).view(np.float32)
 
 
@@ -31,7 +31,7 @@ def from_signs(signs: Array) -> Array:
 
 
 def decide(soft: Array) -> Array:
-    """Return the nearest points."""
+    """Return the nearest QPSK point to each complex value in `soft`, in the same shape."""
     return nearest(np.ascontiguousarray(soft, np.complex64))
 
 
@@ -53,12 +53,12 @@ def nearest_turn(value: complex) -> complex:
 
 
 def quadrant(soft: Array) -> Array:
-    """Return the index into POINTS of the nearest points."""
+    """Return the index into POINTS, 0 to 3, of the nearest point to each value in `soft`."""
     return np.where(soft.imag < 0, 3 - (soft.real < 0), soft.real < 0)
 
 
 def bit_errors(soft: Array, sent: Array) -> Array:
-    """Count the wrong bits, 0 to 2, in each symbol."""
+    """Count the bits, 0 to 2, in which each symbol of `soft` differs from that of `sent`."""
     wrong_i = (soft.real < 0) != (sent.real < 0)
     wrong_q = (soft.imag < 0) != (sent.imag < 0)
     return wrong_i.astype(np.int64) + wrong_q

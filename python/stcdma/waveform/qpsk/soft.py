@@ -92,7 +92,7 @@ def _tanh(values: Array, scale: Any) -> Array:
 
 
 @kernel("c8[::1]")
-def scatter(outputs: Array) -> float:
+def residual_variance(outputs: Array) -> float:
     """Return the power about the nearest points over the points' own: 1 / SINR, if it is high."""
     parts = outputs.view(np.float32)
     # Not BLAS's asum, whose rounding depends on where the array lies in memory.
@@ -102,14 +102,14 @@ def scatter(outputs: Array) -> float:
 
 @kernel("c8[::1]")
 def moments(soft: Array) -> tuple[float, float]:
-    """Return the scatter and the coherence."""
+    """Return the residual variance and the coherence."""
     squares = soft * soft
     fourth = energy(squares)
     if not fourth > 0:
         return 1.0, 0.0
     sizes = np.abs(soft.view(np.float32)).astype(np.float64)
-    scatter = 1 - sizes.sum() ** 2 / (2 * present(soft) * energy(sizes))
-    return float(scatter), -float(np.dot(squares, squares).real) / fourth
+    residual = 1 - sizes.sum() ** 2 / (2 * present(soft) * energy(sizes))
+    return float(residual), -float(np.dot(squares, squares).real) / fourth
 
 
 def coherence(soft: Array) -> float:
@@ -120,13 +120,13 @@ def coherence(soft: Array) -> float:
 _SINR_DB = np.linspace(-10, 80, 181)
 
 
-def _scatter_db(sinr: Array) -> Array:
+def _residual_db(sinr: Array) -> Array:
     """Return 1 - E|x|^2 / E x^2 in dB for x = +-sqrt(sinr) + unit Gaussian noise."""
     mean = np.sqrt(2 / np.pi) * np.exp(-sinr / 2) + np.sqrt(sinr) * erf(np.sqrt(sinr / 2))
     return 10 * np.log10(1 - mean**2 / (1 + sinr))
 
 
-_TIGHTNESS_DB = -_scatter_db(10 ** (_SINR_DB / 10))
+_TIGHTNESS_DB = -_residual_db(10 ** (_SINR_DB / 10))
 
 
 def sinr_db_of(share: float) -> float:
