@@ -18,9 +18,10 @@ _MISREAD = 0.7
 
 
 class Survey:
-    """Keeps the strongest stretch of a recording, in bounded memory."""
+    """Keeps the strongest stretch of a recording, to look in it for codes of this `length`."""
 
-    def __init__(self) -> None:
+    def __init__(self, length: int) -> None:
+        self._length = length
         self._best: list[Array] = []
         self._latest: list[Array] = []
         self._best_energy = self._energy = 0.0
@@ -42,7 +43,7 @@ class Survey:
 
         A lone, clean user can then still give a constellation, through one lobe of its spectrum.
         """
-        found = strongest_signal(np.concatenate(self._best, axis=1))
+        found = strongest_signal(np.concatenate(self._best, axis=1), self._length)
         if found is None or _elsewhere(found, tuning):
             return False
         return abs(found.samples_per_chip / tuning.samples_per_chip - 1) > _WRONG_RATE
@@ -55,7 +56,7 @@ class Survey:
             return (
                 "Most values are near full scale: try --format cu8 for cs8, or the other way round"
             )
-        found, rate, flags = strongest_signal(samples), tuning.sample_rate, []
+        found, rate, flags = strongest_signal(samples, self._length), tuning.sample_rate, []
         if found is None:
             return "Check --format, and give --channels if antennas are interleaved" * bare
         per_chip, offset = found

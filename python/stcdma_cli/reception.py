@@ -114,7 +114,7 @@ class Reception:
         arguments: argparse.Namespace,
         history: History | None = None,
     ) -> None:
-        self._history, self._survey = history, Survey()
+        self._history, self._survey = history, Survey(codes.shape[1])
         self._recording, self._length = recording, codes.shape[1]
         shape, training = (codes, arguments.paths, recording.antennas), _training(arguments)
         others: dict[str, Any] = (

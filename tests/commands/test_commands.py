@@ -64,3 +64,9 @@ def test_bench_prints_a_row_for_each_case(command, suite, rows):
     assert len(re.findall(r"\d MB( +\d+ s)?$", output, re.MULTILINE)) == rows
     if suite == "speed":
         assert 120 <= int(re.search(r"receiver, 1 antenna .* (\d+) symbols", output)[1]) <= 256
+
+
+def test_bench_sends_datagrams_through_the_link(command):
+    status, output, _ = command("bench", "traffic", "--scale", 0.05)
+    assert status == 0
+    assert re.search(r"\d+ ms, at most \d+ .* [0-3] of 4", output)

@@ -3,10 +3,28 @@
 from stcdma import PulseShaper
 from stcdma._util.arrays import Array
 
+from .hier_block import HierBlock, connect_antennas
 from .stream_block import StreamBlock, Tag, as_ratio
 
 
-class pulse_shaper(StreamBlock):
+class _Shaper(StreamBlock):
+    def __init__(self, shaper: PulseShaper) -> None:
+        ports, rate = shaper.antennas, as_ratio(shaper.samples_per_chip)
+        holds_back = shaper.resampler is not None
+        super().__init__("shaper", ports, ports, rate, drain=holds_back, tags_by_port=True)
+        self._shaper = shaper
+
+    def reset(self) -> None:
+        self._shaper.reset()
+
+    def transform(self, samples: Array, tags: list[Tag]) -> Array:
+        return self._shaper.process(samples)
+
+    def finish(self) -> Array:
+        return self._shaper.flush()
+
+
+class pulse_shaper(HierBlock):
     """Chips in and samples out, one port per transmit antenna.
 
     All ports are written together. gr-soapy's sink needs that: it counts the items on its first
@@ -28,16 +46,5 @@ class pulse_shaper(StreamBlock):
         offset: float = 0,
     ) -> None:
         shaper = PulseShaper(antennas, samples_per_chip, rolloff, length, users, backoff_db, offset)
-        ports, rate = shaper.antennas, as_ratio(shaper.samples_per_chip)
-        holds_back = shaper.resampler is not None
-        super().__init__("pulse_shaper", ports, ports, rate, drain=holds_back, tags_by_port=True)
-        self._shaper = shaper
-
-    def reset(self) -> None:
-        self._shaper.reset()
-
-    def transform(self, samples: Array, tags: list[Tag]) -> Array:
-        return self._shaper.process(samples)
-
-    def finish(self) -> Array:
-        return self._shaper.flush()
+        super().__init__("pulse_shaper", shaper.antennas, shaper.antennas)
+        connect_antennas(self, shaper.antennas, self, _Shaper(shaper), self)

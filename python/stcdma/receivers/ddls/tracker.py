@@ -182,6 +182,9 @@ class Ddls(Algorithm):
         """The log of the newest block's residual variance over what was expected."""
         return self._memory.variance_rise
 
+    #: The name that `variance_rise` was released under.
+    surprise = variance_rise
+
     def latest_channel(self) -> Array:
         """Return g as the newest block alone gives it: noisier than `channel`, but with no lag."""
         assert self._filter is not None
