@@ -9,6 +9,7 @@ import time
 import numpy as np
 import pytest
 import reference
+from companion import python
 from flowgraphs import chain, finish, run, source, until
 from gnuradio import blocks, gr, stcdma
 
@@ -147,3 +148,16 @@ raise SystemExit(main.main(["demo", "--symbols", "1000000000"]))
         finally:
             process.kill()
     assert (process.returncode, errors) == (130, b"stcdma: error: interrupted\n")
+
+
+def test_a_program_may_end_while_its_flowgraph_runs(tmp_path):
+    program = """
+from gnuradio import blocks, gr, stcdma
+top, sink = gr.top_block(), blocks.null_sink(8)
+top.connect(stcdma.other_users(tx_antennas=1), stcdma.multipath_channel(1), sink)
+top.start()
+while not sink.nitems_read(0):
+    pass
+raise SystemExit(print("ended"))
+"""
+    assert python(tmp_path, "-c", program) == "ended\n"

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sigmf
 
 from stcdma.io import open_recording
 
@@ -167,3 +168,10 @@ def test_nothing_is_unpickled_or_guessed():
     Path("x.dat").write_bytes(DATA)
     with pytest.raises(ValueError, match="give --format"):
         read("x.dat")
+
+
+def test_an_archive_from_the_sigmf_library():
+    Path("a.sigmf-data").write_bytes(DATA)
+    fields = {"core:datatype": "cf32_le", "core:num_channels": 2}
+    sigmf.SigMFFile(data_file="a.sigmf-data", global_info=fields).archive("b.sigmf")
+    np.testing.assert_array_equal(read("b.sigmf"), SAMPLES)

@@ -15,7 +15,7 @@ from stcdma.experiments import EXPERIMENTS, Scenario
 from stcdma.experiments.plan import AXES
 from stcdma_cli.main import COMMANDS, build_parser
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/index.md"})]
 #: These take minutes, open a window or judge the machine. Here they are parsed; each has a test
 #: of its own that runs it.
 ELSEWHERE = re.compile(rf"bench|grc|register|doctor|demo --gui|sim ({'|'.join(EXPERIMENTS)})\b")
@@ -63,7 +63,7 @@ def test_every_name_is_in_its_table():
         "experiments": [*EXPERIMENTS, *AXES, *scenario],
         "commands": COMMANDS,
         "algorithms": [*stcdma.ALGORITHMS],
-        "first-link": [example.stem for example in EXAMPLES],
+        "examples": [example.stem for example in EXAMPLES],
     }.items():
         text = (ROOT / f"docs/{page}.md").read_text()
         assert [name for name in names if f"`{name}`" not in text] == []

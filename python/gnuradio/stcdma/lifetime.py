@@ -4,15 +4,27 @@ GNU Radio holds no reference to the Python half of a block. After
 `tb.connect(source, my_block(), sink)` that half is collected, and running the graph crashes.
 """
 
+import atexit
 import inspect
 import threading
 import weakref
+from typing import Any
 
 from gnuradio import gr
 
 # Every block imports this module. 3.11 has no `detail()`, by which they see a stream's end.
 if (gr.major_version(), gr.api_version()) != ("3", "10"):
     raise ImportError(f"gr-stcdma's blocks need GNU Radio 3.10, got {gr.version()}")
+
+_flowgraphs: weakref.WeakSet[Any] = weakref.WeakSet()
+
+
+@atexit.register
+def _stop_at_exit() -> None:
+    """A Python block that still runs while the interpreter ends would abort the process."""
+    for top in list(_flowgraphs):
+        gr.top_block.stop(top)
+        gr.top_block_wait_unlocked(top._impl)  # `wait` starts a thread, too late for Python 3.12.
 
 
 def anchor(block: object) -> None:
@@ -28,6 +40,8 @@ def anchor(block: object) -> None:
             if owner is not block and isinstance(owner, (gr.top_block, gr.hier_block2)):
                 vars(owner).setdefault("_stcdma_blocks", {})[id(block)] = block
                 vars(block).setdefault("_stcdma_owners", {})[id(owner)] = weakref.ref(owner)
+                if isinstance(owner, gr.top_block):
+                    _flowgraphs.add(owner)
         frame = frame.f_back
 
 

@@ -62,9 +62,8 @@ def _draw(experiment: Experiment, rows: Sequence[Row], phase: str) -> Figure:
         if isinstance(mine[0].x, str):
             handles |= _cases(axis, panel, mine, styles)
         else:
-            handles |= _curves(
-                axis, panel, mine, styles, _floor([r for r in rows if not isinstance(r.x, str)])
-            )
+            floor = _floor([r for r in rows if not isinstance(r.x, str)]) * (panel.y_scale == "log")
+            handles |= _curves(axis, panel, mine, styles, floor)
             _label(axis, panel, mine, first=not alike or axis in axes[::across])
         axis.set_title(_plain(panel.title))
         axis.grid(alpha=0.3)

@@ -1,4 +1,8 @@
-"""A directory and an archive, seen the same way. Archives are read in place, never unpacked."""
+"""A directory and an archive, seen the same way. Archives are read in place, never unpacked.
+
+The `sigmf` library's own archive reader takes only one recording from an archive, and holds a
+compressed one in memory. So that library interprets the metadata, and these classes find the files.
+"""
 
 import lzma
 import tarfile
