@@ -106,7 +106,7 @@ class History:
             ylabel="dBFS per bin",
             xlim=(-scale / 2, scale / 2),
         )
-        axis.legend(loc="lower center", fontsize=8)
+        axis.legend(loc="best", fontsize=8)
 
     def _over_time(self, sinr: Any, carrier: Any, taps: Any, tuning: Tuning) -> None:
         from matplotlib import colormaps

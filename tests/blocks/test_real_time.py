@@ -95,7 +95,7 @@ def test_the_sink_sends_zeros_when_it_runs_dry():
 
 @pytest.mark.parametrize("stamps", [True, False])
 def test_a_slow_machine_says_so_once_and_still_delivers(air, stamps):
-    radio, arrived, warnings = live(air, 0.4 * RATE, stamps, 12)
+    radio, arrived, warnings = live(air, 0.4 * RATE, stamps, 24)
     kept = 1 - radio.missed / radio.position
     assert 0.3 < kept < 0.5
     assert arrived > 0.8 * kept

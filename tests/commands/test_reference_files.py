@@ -57,7 +57,7 @@ def test_field_recordings_give_the_right_bytes(command, reference_files, tmp_pat
 def test_the_wifi_recording_holds_its_lock(command, reference_files):
     stem = reference_files / "field/wifi"
     report = command("receive", stem, "--codes", f"{stem}.codes.txt")[1]
-    assert re.search(r"Removed +\d+ bursts, [45]\.\d%.*\nLocks +1\n", report)
+    assert re.search(r"Removed +\d+ bursts, [45]\.\d%.*\nRate .*\nLocks +1\n", report)
     assert re.search(r"4 detected, [234] good", report)
 
 

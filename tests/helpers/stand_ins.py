@@ -171,7 +171,7 @@ def main():
                 program.sendto(b"a datagram", ("127.0.0.1", ports["udp_in"]))
             application.processEvents()
             time.sleep(0.02)
-        print("UDP gave", program.recv(100))
+        print(f"UDP gave {program.recv(100)}")
         application.processEvents()
         if tops[-1].text.widget is not None:
             print(tops[-1].text.widget.toPlainText(), tops[-1].lock.widget.text())

@@ -141,6 +141,7 @@ def test_the_detectors_hand_over_with_no_symbol_lost():
         packets += stream.process(piece).packets
         kind = stream.synchroniser.detector
         kinds += [kind] * (kind not in kinds[-1:])
+        assert kind is None or stream.sinr_db > 3
     assert (kinds, stream.synchroniser.locks) == ([None, "filter", "taps", "filter"], 1)
     assert bench.lost(still, packets) == 0
 

@@ -131,7 +131,7 @@ class receiver(HierBlock):
         )
         outputs = int(checks.flag("soft_output", soft_output))
         self._block = block = _Link(link, sample_rate)
-        #: One block does the work of these three, and has their getters and setters.
+        #: Has the getters and setters of `synchroniser`, `ccm_receiver` and `packet_deframer`.
         self.synchroniser = self.detector = self.deframer = block
         super().__init__("receiver", int(rx_antennas), outputs)
         connect_antennas(self, int(rx_antennas), self, block)

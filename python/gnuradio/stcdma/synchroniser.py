@@ -18,7 +18,8 @@ class synchroniser(SyncBlock):
     """A radio's samples in and aligned chips out, one port per antenna.
 
     Each new lock is tagged. It publishes `lock` when that changes, and `diagnosis` when the reason
-    for having no lock does.
+    for having no lock does. Its getters are `locked`, `carrier_offset` in cycles per chip,
+    `clock_ppm` and `diagnosis`.
 
     Args:
         codes, paths, rx_antennas, samples_per_chip, rolloff: As for `stcdma.Synchroniser`.

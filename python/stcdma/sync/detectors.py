@@ -152,6 +152,8 @@ class TapDetector:
         #: That of the latest few blocks.
         self.sinr = sinr
         self.quality, self._lock = Quality(), Quality(*_TAP_LOCK)
+        if len(self.held):
+            self.quality.update(self.held)
         self._inside = self._total = 0.0
         self._steps = 0
         #: The decisions on the latest blocks, if no gap lies among them.
