@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from stcdma._util.arrays import Array
-from stcdma.receivers.branches import Branches, BranchSettings
+from stcdma.receivers.branches import Branches
 
 
 class LoadedMv(Branches):
@@ -12,9 +11,7 @@ class LoadedMv(Branches):
     Branches keeps each antenna's covariance, and does the phase tracking and the combining.
     """
 
-    Settings = BranchSettings
-
-    def filter(self, antenna: int, rows: Array) -> tuple[Array, Array]:
+    def filter(self, antenna: int, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         plain, channel = self.plain[antenna], self.plain_channel(antenna)
         signature = self.model.constraint @ channel
         loading = 0.2 * plain.amplitude() ** 2 * np.eye(len(signature))

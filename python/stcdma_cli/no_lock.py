@@ -3,7 +3,7 @@
 import numpy as np
 
 from stcdma._util.arrays import Array
-from stcdma.sync.survey import Carrier, strongest_signal
+from stcdma.sync.survey import Carrier, interleaved_antennas, strongest_signal
 
 from .tuning import Tuning
 
@@ -15,6 +15,8 @@ _OTHER_RATE, _OTHER_PLACE = 1e-4, 0.15
 _WRONG_RATE = 3e-4
 #: Integers read with the wrong sign have this share of their values in the outer half of the range.
 _MISREAD = 0.7
+#: Other data read as floats has sizes that spread over more than this many octaves. Noise has 1.6.
+_WIDEST_SPREAD = 10
 
 
 class Survey:
@@ -48,18 +50,24 @@ class Survey:
             return False
         return abs(found.samples_per_chip / tuning.samples_per_chip - 1) > _WRONG_RATE
 
-    def advice(self, tuning: Tuning, bare: bool) -> str:
-        """Return a sentence with the flags to try, or nothing. A `bare` file may be misread."""
+    def misreading(self) -> str:
+        """Say how a file of bare samples seems to have been misread, or nothing."""
         samples = np.concatenate(self._best, axis=1)
-        parts = abs(np.nan_to_num(samples.real))
-        if bare and parts.max() <= 1 and np.mean(parts > 0.5) > _MISREAD:
-            return (
-                "Most values are near full scale: try --format cu8 for cs8, or the other way round"
-            )
-        found, rate, flags = strongest_signal(samples, self._length), tuning.sample_rate, []
+        sizes = abs(np.nan_to_num(samples.real.astype(float)))
+        if np.isnan(samples).mean() > 0.1 or _spread(sizes) > _WIDEST_SPREAD:
+            return "these do not look like floats of this size: check --format (cs16, cf64, ...)"
+        if sizes.max() <= 1 and np.mean(sizes > 0.5) > _MISREAD:
+            return "most values are near full scale: try --format cu8 for cs8, or cs8 for cu8"
+        if len(samples) == 1 and (count := interleaved_antennas(samples)) > 1:
+            return f"the spectrum repeats, as with interleaved antennas: try --channels {count}"
+        return ""
+
+    def other_tuning(self, tuning: Tuning) -> str:
+        """Say where there is a signal, if that is not where it was looked for, or nothing."""
+        found = strongest_signal(np.concatenate(self._best, axis=1), self._length)
         if found is None:
-            return "Check --format, and give --channels if antennas are interleaved" * bare
-        per_chip, offset = found
+            return ""
+        (per_chip, offset), rate, flags = found, tuning.sample_rate, []
         if abs(per_chip / tuning.samples_per_chip - 1) > _OTHER_RATE:
             flags.append(
                 f"--chip-rate {_tidy(rate / per_chip)}"
@@ -70,11 +78,15 @@ class Survey:
             flags.append(
                 f"--offset {round(offset * rate, -3):.0f}"
                 if rate
-                else f"--offset at {offset:+.3f} of --sample-rate"
+                else f"with --sample-rate, and an --offset of {offset:+.3f} times that"
             )
         hertz = f" ({rate / per_chip / 1e6:.4g} Mchip/s)" if rate else ""
-        seen = f"A chip clock stands out at {per_chip:.4g} samples per chip{hertz}"
+        seen = f"a chip clock stands out at {per_chip:.4g} samples per chip{hertz}"
         return f"{seen}: try {' '.join(flags)}" if flags else ""
+
+
+def _spread(sizes: Array) -> float:
+    return float(np.log2(sizes[sizes > 0]).std()) if sizes.any() else 0.0
 
 
 def _elsewhere(found: Carrier, tuning: Tuning) -> bool:

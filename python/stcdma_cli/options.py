@@ -95,9 +95,11 @@ def add_reception(parser: argparse.ArgumentParser) -> None:
         metavar="PPM",
         help="search range (default: 120)",
     )
-    parser.add_argument("--format", metavar="TYPE", help="of raw files, such as cf32, cs16 or cu8")
     parser.add_argument(
-        "--channels", type=int, metavar="N", help="antennas interleaved in a raw file"
+        "--format", metavar="TYPE", help="of raw files and pipes: cf32, cs16, cu8, wav, ..."
+    )
+    parser.add_argument(
+        "--channels", type=int, metavar="N", help="antennas interleaved in a raw or WAV file"
     )
     parser.add_argument("--variable", metavar="NAME", help="the matrix to take from a .mat file")
 

@@ -265,21 +265,20 @@ class Reception:
             return "no lock: the recording holds only zeros, or no finite samples"
         if symbols < least:
             return f"no lock: that takes at least {least} symbols, and the recording has {symbols}"
+        if self._recording.bare and (cause := self._survey.misreading()):
+            return f"no lock: {cause}"
         if self._sync is None:
             return (
                 "no lock: no signal with these codes was found. Check the code file and --paths, "
                 "and leave out --aligned for a recording from a radio"
             )
         diagnosis = self._diagnosis or self._sync.diagnosis
-        advice = self._survey.advice(self.tuning, self._recording.bare)
-        if diagnosis.locked and self._survey.rate_is_wrong(self.tuning):
-            return f"no lock: the signal has another rate. {advice}"
-        if diagnosis.locked:
+        if diagnosis.locked and not self._survey.rate_is_wrong(self.tuning):
             return "no lock: the default receiver found these codes, but this --algorithm did not"
-        aligned = "Aligned chips need --aligned" * (
-            not diagnosis.chip_clock and "try" not in advice
-        )
-        return ". ".join(filter(None, [str(diagnosis), advice, aligned]))
+        if cause := self._survey.other_tuning(self.tuning):
+            return f"no lock ({diagnosis.measurements()}), but {cause}"
+        hints = ["Aligned chips need --aligned", *["Check --format too"] * self._recording.bare]
+        return ". ".join([str(diagnosis), *hints * (not diagnosis.chip_clock)])
 
     def _counted(self, received: Received) -> Received:
         self._count += len(received.soft)

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--write-codes",
         type=Path,
         metavar="DIR",
-        help="write each user's codes to DIR/user-N.txt, where no such file exists",
+        help="write the codes of row N to DIR/user-N.txt, where no such file exists",
     )
     parser.set_defaults(algorithm="joint", training=None)
 

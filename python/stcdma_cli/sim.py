@@ -5,6 +5,8 @@ Finished runs are kept in the output folder, so the same command goes on after a
 
 import argparse
 import importlib
+import sys
+import traceback
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
@@ -16,7 +18,7 @@ from stcdma.experiments.rivals import STYLES
 from stcdma.experiments.user_code import load_file
 from stcdma.receivers import ALGORITHMS
 
-from .console import CommandError, complain, need, progress, say, table
+from .console import CommandError, complain, need, printable, progress, say, table
 
 #: Past this many rows, only the files have them.
 _MOST_PRINTED = 40
@@ -79,6 +81,9 @@ def run(arguments: argparse.Namespace) -> None:
             raise
         except BrokenExecutor:
             raise CommandError("a worker died; run the same command to go on") from None
+        except ValueError as error:
+            _show_where(error)
+            raise
     if len(rows) <= _MOST_PRINTED:
         cells = [
             (
@@ -91,12 +96,21 @@ def run(arguments: argparse.Namespace) -> None:
             for r in rows
         ]
         first = not any(row.panel for row in rows)
-        table([row[first:] for row in [("Panel", "Series", "x", "Value", "95% interval"), *cells]])
+        axes = {(panel.x_label or "Case", panel.y_label) for panel in experiment.panels}
+        header = "Panel", "Series", *(axes.pop() if len(axes) == 1 else ("x", "Value"))
+        table([row[first:] for row in [(*header, "95% interval"), *cells]])
         if any(row.uncertain for row in rows):
-            say("* Not known to within a factor of two. More runs would narrow it.")
+            say("* Uncertain: under 10 runs, or an interval past half or twice the value.")
     for line in experiment.conclude(rows) if experiment.conclude else []:
         say(line)
     say(f"Wrote {', '.join(map(str, files))}")
+
+
+def _show_where(error: ValueError) -> None:
+    """An error from inside a run is a fault in a receiver, whose author needs the traceback."""
+    text = "".join(traceback.format_exception(error))
+    if ", in trial\n" in text:
+        print(*map(printable, text.splitlines()), sep="\n", file=sys.stderr)
 
 
 def _experiment(name: str) -> Experiment:

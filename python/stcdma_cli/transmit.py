@@ -3,16 +3,19 @@
 import argparse
 import math
 import sys
+import tempfile
 from collections.abc import Iterator
-from contextlib import redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import IO
 
 import stcdma
 from stcdma._util import checks
 from stcdma._util.arrays import Array
+from stcdma._util.limits import MAX_FILE_BYTES
 from stcdma._util.output import check_distinct, is_stream, open_descriptor
 from stcdma.io import SignalInfo, antenna_paths, sigmf_paths, write_raw, write_sigmf
+from stcdma.io.opening import STANDARD_INPUT
 from stcdma.io.raw import RAW_TYPES
 from stcdma.io.sigmf_files import DATA, META
 from stcdma.io.writing import datatype
@@ -23,7 +26,7 @@ from stcdma.packets.transfer import PREFIX_BYTES, FileId
 from stcdma.waveform.model import SignalModel
 
 from . import options
-from .console import progress, table
+from .console import complain, progress, table
 from .reception import best_coder
 from .tuning import settle
 
@@ -33,7 +36,7 @@ _CHUNK_SYMBOLS, _CHIP_RATE = 512, 1e6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("file", type=Path, metavar="FILE", help="or - for standard input")
     options.add_codes(parser)
     parser.add_argument(
         "--output",
@@ -84,9 +87,7 @@ def run(arguments: argparse.Namespace) -> None:
     framer = stcdma.Framer(codes, best_coder() if arguments.fec else None, arguments.packet_version)
     paths, sample_type, is_raw = _outputs(arguments.output, arguments.format, antennas)
     check_distinct(paths, [arguments.file, arguments.codes])
-    if arguments.file.exists() and not arguments.file.is_file():
-        raise ValueError(f"the file to send must be a regular file, got {arguments.file}")
-    with open(arguments.file, "rb") as file:
+    with _opened(arguments.file) as file:
         identity = identify(file, arguments.packet_bytes)
         full, last = (
             framer.packet_symbols(PREFIX_BYTES + identity.length(index))
@@ -118,6 +119,21 @@ def run(arguments: argparse.Namespace) -> None:
         table(rows)
 
 
+@contextmanager
+def _opened(path: Path) -> Iterator[IO[bytes]]:
+    """Open the file to send. Each packet states its size and CRC, so a pipe is read to its end."""
+    if str(path) == STANDARD_INPUT:
+        with tempfile.TemporaryFile() as copy:
+            while copy.tell() <= MAX_FILE_BYTES and (data := sys.stdin.buffer.read(1 << 20)):
+                copy.write(data)
+            yield copy
+        return
+    if path.exists() and not path.is_file():
+        raise ValueError(f"the file to send must be a regular file or -, got {path}")
+    with open(path, "rb") as file:
+        yield file
+
+
 def _outputs(
     names: list[Path], sample_type: str | None, antennas: int
 ) -> tuple[list[Path], str, bool]:
@@ -139,6 +155,8 @@ def _outputs(
             f"--output's extension must match the sample type, {sample_type}, got {_listed(names)}"
         )
     if not is_raw:
+        if extensions & {"wav", "mat", "npy"}:
+            complain("warning", f"{first.suffix} files are only read; writing SigMF instead")
         return list(sigmf_paths(first)), sample_type, False
     return (
         names if len(names) > 1 or is_stream(first) else antenna_paths(first, antennas),

@@ -120,10 +120,21 @@ def test_no_lock_names_the_rate_that_is_there_and_its_advice_works(
     arrives(command, "a.wav", *errors.split("try")[-1].split(), users=users)
 
 
-def test_a_byte_type_that_is_wrong_is_named(command):
-    Path("a.cs8").write_bytes(rtl_sdr_bytes(recorded(2.4e6)))
-    status, _, errors = command("receive", "a.cs8", "--codes", "codes")
-    assert (status, "--format cu8" in errors) == (1, True)
+@pytest.mark.parametrize(
+    ("name", "content", "advice"),
+    [
+        ("a.cs8", lambda: rtl_sdr_bytes(recorded(2.4e6)), "try --format cu8"),
+        ("a.cf32", lambda: (recorded(2e6).view("f") * 9000).astype("i2").tobytes(), "--format"),
+        ("a.cf32", lambda: recorded(2e6).astype(complex).tobytes(), "--format"),
+        ("a.cf32", lambda: recorded(2e6, rx=2).T.tobytes(), "try --channels 2"),
+        ("a.cf32", lambda: recorded(4e6, rx=4).T.tobytes(), "try --channels 4"),
+        ("a.cf32", lambda: recorded(8e6, 2e6).tobytes(), "an --offset of +0.2"),
+    ],
+)
+def test_a_raw_file_that_is_misread_gets_the_flag_and_no_blame(command, name, content, advice):
+    Path(name).write_bytes(content())
+    status, _, errors = command("receive", name, "--codes", "codes")
+    assert (status, advice in errors, "Check the codes" in errors) == (1, True, False), errors
 
 
 @pytest.mark.parametrize(
@@ -141,7 +152,8 @@ def test_our_own_recording_needs_no_flags_and_is_valid_sigmf(command, options):
     )
     sigmf.fromfile("a.sigmf-meta").validate()
     assert json.loads(Path("a.sigmf-meta").read_text())["global"]["stcdma:chip_rate"] == 1e6
-    assert command("receive", "a", "--codes", "codes", "--output", "got")[0] == 0
+    status, report, _ = command("receive", "a", "--codes", "codes", "--output", "got")
+    assert (status, re.search(r"Clipped +(\S+)", report)[1]) == (0, "0.0%")
     assert Path("got").read_bytes() == Path("codes").read_bytes()
 
 
@@ -155,8 +167,8 @@ def test_raw_output_is_a_file_for_each_antenna(command, kind, dtype):
 
 
 def test_transmit_pipes_into_receive():
-    sender = [*STCDMA, "transmit", "codes", "--codes", "codes", "--output", "-", "--format", "cs16"]
-    sent = subprocess.run(sender, capture_output=True, check=True, timeout=60)
+    sender = [*STCDMA, "transmit", "-", "--codes", "codes", "--output", "-", "--format", "cs16"]
+    sent = subprocess.run(sender, input=b"piped", capture_output=True, check=True, timeout=60)
     receiver = [
         *STCDMA,
         "receive",
@@ -171,7 +183,7 @@ def test_transmit_pipes_into_receive():
         "-",
     ]
     got = subprocess.run(receiver, input=sent.stdout, capture_output=True, check=True, timeout=60)
-    assert got.stdout == Path("codes").read_bytes()
+    assert got.stdout == b"piped"
     assert b"interleaved" in sent.stderr
 
 

@@ -70,3 +70,18 @@ def test_bench_sends_datagrams_through_the_link(command):
     status, output, _ = command("bench", "traffic", "--scale", 0.05)
     assert status == 0
     assert re.search(r"\d+ ms, at most \d+ .* [0-3] of 4", output)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_fault_in_a_users_receiver_is_shown_with_its_line(command, tmp_path, workers):
+    lines = [
+        "from stcdma.receivers.branches import Branches",
+        "class Mine(Branches):",
+        "    def filter(self, antenna, rows):",
+        "        return rows.reshape(31)",
+    ]
+    (tmp_path / "mine.py").write_text("\n".join(lines))
+    (tmp_path / "a.toml").write_text('receivers = ["mmse"]')
+    flags = "--receiver", f"{tmp_path}/mine.py:Mine", "--output", tmp_path, "--workers", workers
+    status, _, errors = command("sim", tmp_path / "a.toml", *flags)
+    assert (status, 'mine.py", line 4' in errors) == (2, True)

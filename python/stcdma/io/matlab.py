@@ -8,7 +8,6 @@ import numpy as np
 
 from .._util import checks, mat
 from .._util.limits import MAX_RX_ANTENNAS
-from .raw import real_valued
 from .recording import Part
 
 #: Names of a scalar that gives the sample rate, in lower case and with no underscores.
@@ -43,7 +42,9 @@ def _matrix(contents: dict[str, Any], variable: str | None) -> Any:
         matrices = {variable: matrices[checks.one_of("--variable", variable, matrices)]}
     found = [name for name, array in matrices.items() if array.dtype.kind == "c"]
     if matrices and not found:
-        raise real_valued("it", checks.shown([*matrices]))
+        raise ValueError(
+            f"it holds only real-valued matrices, {checks.shown([*matrices])}; save I + 1j*Q as one"
+        )
     if len(found) != 1:
         raise ValueError(
             f"it must hold one complex matrix, got {checks.shown(found)}"

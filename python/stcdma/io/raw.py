@@ -68,7 +68,8 @@ def raw_part(
     if kind is None:
         raise ValueError(
             f"cannot tell the sample type of {path} from its name; give --format: cf32 for GNU "
-            "Radio's File Sink, sc16 for UHD's tools, cu8 for rtl_sdr or cs8 for hackrf_transfer"
+            "Radio's File Sink, sc16 for UHD's tools, cu8 for rtl_sdr, cs8 for hackrf_transfer, "
+            "or wav"
         )
     component = component_type(path, RAW_TYPES.get(kind.lower(), kind))
     rate = float(gqrx[1]) or None if gqrx else None

@@ -95,7 +95,9 @@ class Part:
         kind, size = self.component.kind, self.component.itemsize
         double = size == 8 or (size == 4 and kind != "f")
         values = np.frombuffer(data, self.component).astype("d" if double else "f")
-        if kind != "f":
+        if kind == "f":
+            values[np.isnan(values)] = np.nan  # A signalling NaN would make every sum warn.
+        else:
             full_scale = 2.0 ** (8 * size - 1)
             values = (values - (full_scale if kind == "u" else 0)) / full_scale
         return values.view("D" if double else "F").reshape(-1, self.antennas).T

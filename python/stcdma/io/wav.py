@@ -87,7 +87,8 @@ def _described(layout: bytes, name: str, antennas: int | None) -> tuple[np.dtype
         )
     if channels != 2 * (antennas or 1) or channels > 2 * MAX_RX_ANTENNAS:
         raise ValueError(
-            f"{name} must have two channels, I and Q, for each antenna, got {channels}; if they "
-            "are such pairs, give the number of antennas with --channels"
+            f"{name} must have two channels, I and Q, for each antenna, got {channels}"
+            + f"; if they are such pairs, give --channels {channels // 2}"
+            * (channels % 2 == 0 and 0 < channels <= 2 * MAX_RX_ANTENNAS)
         )
     return np.dtype(_TYPES[tag, bits]), channels // 2, rate or None

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections import deque
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -44,6 +44,8 @@ class Branches(Algorithm):
     It keeps each antenna's covariance, guards against mismatch, tracks the phase and combines. A
     subclass gives only `filter`. `model` and `settings` are as for `Algorithm`.
     """
+
+    Settings: ClassVar[Any] = BranchSettings
 
     def __init__(self, model: SignalModel, settings: Any) -> None:
         super().__init__(model, settings)

@@ -6,13 +6,11 @@ papers, and tracks the subspace by orthogonal iteration, which is at least as ex
 """
 
 from .._util.arrays import Array
-from .branches import Branches, BranchSettings
+from .branches import Branches
 
 
 class Subspace(Branches):
     """w = Us Lambda^-1 Us^H C g, with C g most nearly orthogonal to the noise subspace."""
-
-    Settings = BranchSettings
 
     def filter(self, antenna: int, rows: Array) -> tuple[Array, Array]:
         channel = self.plain_channel(antenna, "subspace")

@@ -10,8 +10,8 @@ from .._util.arrays import Array
 from .._util.limits import MAX_SKEW
 from ..conditioning import Interference
 
-#: Values this close to the largest count as clipped.
-_NEAR_PEAK = 0.999
+#: Values this close to the largest are at the peak, and those this close are just under it.
+_NEAR_PEAK, _UNDER_PEAK = 0.999, 0.95
 #: More than this share of clipped values can stop a lock. Less only lowers the SINR.
 _HARMFUL_CLIPPING = 0.1
 #: Under this level, in dB of full scale, a 12-bit converter gives little but its own steps.
@@ -52,8 +52,12 @@ class Diagnosis:
     removed: Interference = field(default_factory=Interference)
 
     def __str__(self) -> str:
-        measured = "; ".join(f"{name[0].lower()}{name[1:]} {text}" for name, text in self.rows())
-        return f"{'locked' if self.locked else f'no lock: {self.cause()}'} ({measured})"
+        state = "locked" if self.locked else f"no lock: {self.cause()}"
+        return f"{state} ({self.measurements()})"
+
+    def measurements(self) -> str:
+        """Return all the `rows` in one line."""
+        return "; ".join(f"{name[0].lower()}{name[1:]} {text}" for name, text in self.rows())
 
     def rows(self) -> list[tuple[str, str]]:
         """Return each measurement's name, and its value as text."""
@@ -106,9 +110,15 @@ def level_and_clipping(raw: Array) -> tuple[tuple[float, ...], float]:
     with np.errstate(divide="ignore"):
         levels = 10 * np.log10(2 * (parts**2).sum(axis=1) / count) + 20 * np.log10(peaks)
     # A converter reaches one step further down than up, so each end is taken apart.
-    ends = (x > _NEAR_PEAK * x.max(axis=1, keepdims=True, initial=0) for x in (parts, -parts))
-    clipped = sum(np.maximum(end.sum(axis=1) - 1, 0) for end in ends)
+    clipped = _piled_up(parts) + _piled_up(-parts)
     return tuple(levels.tolist()), float(np.max(clipped) / count)
+
+
+def _piled_up(parts: Array) -> Array:
+    """Count each row's values at its peak, unless as many lie just under it, as without noise."""
+    peaks = parts.max(axis=1, keepdims=True, initial=0)
+    at, near = ((parts > share * peaks).sum(axis=1) for share in (_NEAR_PEAK, _UNDER_PEAK))
+    return np.maximum(at - 1, 0) * (at > near - at)
 
 
 def skew(samples: Array) -> tuple[float, ...] | None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._util.arrays import Array, phasors, squared
-from .._util.limits import MAX_RADIO_RATE, MIN_RADIO_RATE
+from .._util.limits import MAX_RADIO_RATE, MAX_RX_ANTENNAS, MIN_RADIO_RATE
 
 #: A line must have this many times the median power around it. Chance gives up to 20.
 _STANDS_OUT = 40
@@ -17,6 +17,8 @@ _BINS = 2048
 _NARROWEST, _WIDEST = 0.1, 2.0
 #: The signal's own width in chip rates, down to about a tenth of its power density.
 _WIDTH = 1.2
+#: A log spectrum repeats if it has this correlation with its shifted self, and this much relief.
+_REPEATS, _LEAST_RELIEF = 0.6, 0.1
 
 
 class Carrier(NamedTuple):
@@ -32,14 +34,9 @@ def strongest_signal(samples: Array, length: int) -> Carrier | None:
     Codes of `length` chips put lines in the signal's power at all multiples of the symbol rate. The
     strongest need not be the one at the chip rate, so the whole comb is fitted.
     """
-    samples = np.nan_to_num(samples.astype(complex), posinf=0, neginf=0)
-    samples = samples[:, : samples.shape[1] // _BINS * _BINS]
-    if not samples.any():
+    if not (samples := _levelled(samples)).size:
         return None
-    samples = (samples - samples.mean(axis=1, keepdims=True)) / abs(samples).max()
-    frames = samples.reshape(-1, _BINS) * np.hanning(_BINS)
-    power = ndimage.median_filter(squared(fft.fft(frames)).mean(axis=0), 9, mode="wrap")
-    power = np.maximum(power, 1e-3 * power.max() + 1e-300)
+    power = _spectrum(samples)
     centre, width = _band(power)
     # Of a weak signal only one lobe may show, so wider bands are tried too.
     widths = {min(factor * width, 1.0) for factor in (1, 3, 9)}
@@ -48,6 +45,33 @@ def strongest_signal(samples: Array, length: int) -> Carrier | None:
         return None
     held = ndimage.uniform_filter1d(np.log(power), round(_WIDTH * _BINS / rate) | 1, mode="wrap")
     return Carrier(rate, float(fft.fftfreq(_BINS)[held.argmax()]))
+
+
+def interleaved_antennas(samples: Array) -> int:
+    """Return how many antennas seem to take turns in samples (1, n). Each repeats the spectrum."""
+    if not (samples := _levelled(samples)).size:
+        return 1
+    shape = ndimage.uniform_filter1d(np.log(_spectrum(samples)), _BINS // 32, mode="wrap")
+    shape -= shape.mean()
+    counts = range(MAX_RX_ANTENNAS, 1, -1)
+    alike = (n for n in counts if shape @ np.roll(shape, _BINS // n) > _REPEATS * shape @ shape)
+    return next(alike, 1) if shape.std() > _LEAST_RELIEF else 1
+
+
+def _levelled(samples: Array) -> Array:
+    """Return whole frames, finite, with no DC and a peak near 1; or none if all are zeros."""
+    samples = np.nan_to_num(samples.astype(complex), posinf=0, neginf=0)
+    samples = samples[:, : samples.shape[1] // _BINS * _BINS]
+    if not samples.any():
+        return samples[:, :0]
+    return (samples - samples.mean(axis=1, keepdims=True)) / abs(samples).max()
+
+
+def _spectrum(samples: Array) -> Array:
+    """Return the power in each bin, with no tones, and down to 30 dB under the highest."""
+    frames = samples.reshape(-1, _BINS) * np.hanning(_BINS)
+    power = ndimage.median_filter(squared(fft.fft(frames)).mean(axis=0), 9, mode="wrap")
+    return np.maximum(power, 1e-3 * power.max() + 1e-300)
 
 
 def _comb(samples: Array, centre: float, width: float, length: int) -> tuple[float, float]:
