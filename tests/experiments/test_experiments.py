@@ -16,7 +16,16 @@ from scipy.integrate import quad
 from scipy.stats import gamma, norm
 
 import stcdma
-from stcdma.experiments import EXPERIMENTS, Scenario, System, read_experiment, run, sweep, theory
+from stcdma.experiments import (
+    EXPERIMENTS,
+    Scenario,
+    System,
+    figures,
+    read_experiment,
+    run,
+    sweep,
+    theory,
+)
 from stcdma.experiments.plan import Row, trial
 from stcdma.experiments.scenario import Link
 
@@ -303,3 +312,11 @@ def test_a_gap_past_the_end_of_the_sweep_is_only_a_limit():
 )
 def test_a_point_with_a_wide_interval_is_marked(low, high, runs, uncertain):
     assert Row("", "", 0, 10e-4, low * 1e-4, high * 1e-4, runs, 10, 10**4).uncertain == uncertain
+
+
+def test_each_panel_of_named_cases_keeps_its_own_names():
+    experiment = EXPERIMENTS["joint"]()
+    rows = [Row.exact(point.panel, "one", point.xs[0], 0.1) for point in experiment.points]
+    axes = figures._draw(experiment, rows, "blind").axes
+    names = [label.get_text() for axis in axes for label in axis.get_yticklabels()]
+    assert names == [row.x for row in rows]

@@ -45,7 +45,7 @@ def _draw(experiment: Experiment, rows: Sequence[Row], phase: str) -> Figure:
     named = any(isinstance(row.x, str) for row in rows)
     size = max((4.8 if named else 4) * across, 6), (3.9 if named else 3.3) * down + 0.5
     figure = Figure(figsize=size, constrained_layout=True)
-    alike = len({panel.y_label for panel in panels}) == 1
+    alike = len({panel.y_label for panel in panels}) == 1 and not named
     axes = figure.subplots(down, across, squeeze=False, sharey=alike).ravel()
     spare = cycle(_SPARE_COLOURS)
     handles: dict[str, Any] = {}
@@ -56,7 +56,8 @@ def _draw(experiment: Experiment, rows: Sequence[Row], phase: str) -> Figure:
         colour = parent["color"] if parent else _COLOURS.get(series) or next(spare)
         dashed = bool(parent) or series in (STYLES["mmse"][0], STYLES["single-user"][0])
         marker = "" if dashed else _MARKERS[len(styles) % len(_MARKERS)]
-        styles[series] = {"color": colour, "linestyle": "--" if dashed else "-", "marker": marker}
+        line = ":" if series == STYLES["single-user"][0] else "--" if dashed else "-"
+        styles[series] = {"color": colour, "linestyle": line, "marker": marker}
     for axis, panel in zip(axes, panels, strict=True):
         mine = [row for row in rows if row.panel == panel.title]
         if isinstance(mine[0].x, str):
