@@ -316,7 +316,7 @@ def test_a_point_with_a_wide_interval_is_marked(low, high, runs, uncertain):
 
 def test_each_panel_of_named_cases_keeps_its_own_names():
     experiment = EXPERIMENTS["joint"]()
-    rows = [Row.exact(point.panel, "one", point.xs[0], 0.1) for point in experiment.points]
+    rows = [Row(p.panel, "one", p.xs[0], 0.1, 0.1, 0.1, 1) for p in experiment.points]
     axes = figures._draw(experiment, rows, "blind").axes
     names = [label.get_text() for axis in axes for label in axis.get_yticklabels()]
     assert names == [row.x for row in rows]
