@@ -1,5 +1,6 @@
 """The `live` suite: the whole receiver and transmitter against radios that do not wait."""
 
+import gc
 import math
 import tempfile
 from collections.abc import Callable
@@ -68,6 +69,7 @@ def _highest(holds: Callable[[float], bool], rate: float, scale: float) -> str:
 
 def _receive(signal: Signal, files: list[Path], repeats: float, rate: float) -> tuple[int, float]:
     """Return the samples that the radio dropped, and the share of the packets lost."""
+    gc.collect()  # The last flowgraph holds its buffers until then.
     top, receiver = gr.top_block(), stcdma.receiver()
     radio = ClockedSource(2, rate * signal.samples_per_chip, stamps=True)
     repeats = math.ceil(repeats)
