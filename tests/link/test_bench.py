@@ -239,3 +239,13 @@ def test_the_block_says_why_there_is_no_lock():
     ((values, text),) = run.messages("diagnosis")
     assert (values["locked"], values["chip_clock"]) == (False, True)
     assert bytes(text).startswith(b"no lock: there is a signal, but these codes were not found")
+
+
+def test_a_drifting_carrier_costs_no_sinr():
+    link, variances = bench.scene(1, 5, users=10, rx=2, packets=36), []
+    seconds = np.arange(link.samples.shape[1]) / bench.RATE
+    for hertz_per_second in (0, 150):
+        drifted = link.samples * np.exp(1j * np.pi * hertz_per_second * seconds**2).astype("F")
+        soft = stcdma.LinkReceiver(link.codes, 6, 2).process(drifted).soft[-15000:]
+        variances.append(np.mean(abs(soft - stcdma.qpsk.decide(soft)) ** 2))
+    assert 10 * np.log10(variances[1] / variances[0]) < 0.05

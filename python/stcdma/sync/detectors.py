@@ -21,7 +21,12 @@ from . import phase, salvage
 from .alignment import Alignment
 from .batch import Hit, erase
 
-#: Blocks over which the carrier's frequency is averaged: while its phase moves, and at most.
+#: The carrier loop's gains into frequency and into drift. It must be quick and have no lag: the
+#: filter learns whatever phase is left, and that hides it from the phase detector.
+_FREQUENCY_GAIN, _DRIFT_GAIN = 1 / 3, 1 / 64
+#: Errors go into the drift only up to so many radians, so that a step is not taken for one.
+_DRIFT_ERROR = 0.15
+#: Blocks over which the tap tracker averages the carrier's frequency: at first, and at most.
 _CARRIER_MEMORY = 3, 16
 #: A rise in log residual variance that may be a jump in the stream.
 _DISTURBANCE = 0.8
@@ -70,7 +75,7 @@ class FilterDetector:
         self.receiver.prime(found.solution, found.observations)
         self.quality.update(found.solution.soft.symbols[: 2 * BLOCK_SYMBOLS])
         self._phase = phase.PhaseDetector(found.halves(model))
-        self._carrier_memory = _CARRIER_MEMORY[0]
+        self._drift = 0.0
         #: What could be saved of the held block's erased symbols.
         self._salvaged: list[tuple[slice, Array, Array]] = []
         #: Whether the last block may have held a jump.
@@ -102,7 +107,7 @@ class FilterDetector:
         observations = model.observe(chips)
         erase(observations, hits)
         halves = phase.Halves.of(model, receiver.unit_weights, observations)
-        phases, moving = self._phase.follow(halves, known)
+        phases = self._phase.follow(halves, known).phases
         self._phase.learn(halves, phases)
         model.observe(chips, phases, observations)
         salvaged = salvage.symbols(model, receiver, observations, hits) if hits else []
@@ -111,9 +116,9 @@ class FilterDetector:
         self._salvaged = salvaged
         self.quality.update(receiver.held.symbols)
         self.disturbed = receiver.variance_rise > _DISTURBANCE
-        least, most = _CARRIER_MEMORY
-        self._carrier_memory = least if moving else min(self._carrier_memory + 1, most)
-        return Detected(symbols, phases, known * float(phases[-1]) / self._carrier_memory)
+        error = known * float(phases[-1])
+        self._drift += _DRIFT_GAIN * min(max(error, -_DRIFT_ERROR), _DRIFT_ERROR)
+        return Detected(symbols, phases, _FREQUENCY_GAIN * error + self._drift)
 
     def bridge(self, chips: Array, present: Array) -> Detected:
         """Filter the pairs of a block that are `present`, without learning from them."""
