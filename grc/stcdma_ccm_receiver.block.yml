@@ -74,6 +74,13 @@ parameters:
 - {id: differential, label: Differential, dtype: bool, default: 'False', hide: part}
 - {id: use_channel_tags, label: Use channel tags, dtype: bool, default: 'False', hide: part}
 - {id: report_every, label: Report every (symbols), dtype: int, default: '1200', hide: part}
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: qpsk
+  options: [qpsk, bpsk]
+  option_labels: [QPSK, BPSK]
+  hide: part
 
 inputs:
 - {label: rx, domain: stream, dtype: complex, multiplicity: '${ rx_antennas }'}
@@ -100,7 +107,9 @@ asserts:
 - ${ 'training' not in stcdma.setting_names(algorithm) or len(training) >= 2 }
 - ${ algorithm != 'joint' or stcdma.valid_others(codes, others) }
 - ${ report_every >= 0 }
-- ${ stcdma.SignalModel(codes, paths, rx_antennas) }
+- ${ stcdma.SignalModel(codes, paths, rx_antennas).check_dimension() is None }
+- ${ modulation in ('qpsk', 'bpsk') }
+- ${ modulation == 'qpsk' or not (differential or algorithm == 'joint') }
 
 templates:
   imports: from gnuradio import stcdma
@@ -108,6 +117,7 @@ templates:
     <% from stcdma import setting_names %>\
     stcdma.ccm_receiver(
         codes=${codes},
+        modulation=${modulation},
         paths=${paths},
         rx_antennas=${rx_antennas},
         algorithm=${algorithm},
@@ -131,7 +141,7 @@ documentation: |-
   Pulls one user out of the others, knowing only that user's codes. It finds the level and tracks the phase by itself, and holds back at most 256 symbols.
 
   Input: aligned chips at any scale, one port per receive antenna. Sample 0 is the first chip of a pair, as is each chip with a Synchroniser's lock tag.
-  Output: one soft symbol for each symbol sent, on the unit QPSK grid. A quarter turn q remains: (a, b) comes out as (a j^q, b j^-q).
+  Output: one soft symbol for each symbol sent, on the constellation's unit grid. A quarter turn q remains: (a, b) comes out as (a j^q, b j^-q).
   Messages: "sinr" (dB) and "lock" as pairs; "channel", the estimated taps, as a PDU; "users", how many the joint receiver has found, as a pair.
 
   Parameters:
@@ -150,5 +160,6 @@ documentation: |-
     Differential: undo the spreader's differential coding, which removes the quarter turn.
     Use channel tags: take the channel from a Blind Channel Estimator upstream.
     Report every: 0 sends only "lock".
+    Modulation: QPSK or BPSK. Joint and Differential take only QPSK.
 
 file_format: 1

@@ -47,7 +47,7 @@ asserts:
 - ${ len(codes) > 0 and stcdma.valid_others(codes[0], codes) }
 - ${ stcdma.valid_others(codes[0], others) }
 - ${ stcdma.codes_differ(codes[0]) }
-- ${ 8 <= stcdma.Spreader(codes[0]).length <= 256 }
+- ${ 8 <= stcdma.Spreader(codes[0]).length <= 1024 }
 - ${ 1 <= paths <= min(stcdma.Spreader(codes[0]).length, 128) }
 - ${ 1 <= rx_antennas <= 4 }
 - ${ max(1.4, 1 + rolloff) <= samples_per_chip <= 100 }

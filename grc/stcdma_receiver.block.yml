@@ -35,6 +35,13 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if algorithm == 'joint' else 'all' }
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: qpsk
+  options: [qpsk, bpsk]
+  option_labels: [QPSK, BPSK]
+  hide: part
 
 inputs:
 - {label: rx, domain: stream, dtype: complex, multiplicity: '${ rx_antennas }'}
@@ -54,7 +61,7 @@ outputs:
 asserts:
 - ${ stcdma.valid_codes(codes) }
 - ${ stcdma.codes_differ(codes) }
-- ${ 8 <= stcdma.Spreader(codes).length <= 256 }
+- ${ 8 <= stcdma.Spreader(codes).length <= 1024 }
 - ${ 1 <= paths <= min(stcdma.Spreader(codes).length, 128) }
 - ${ 1 <= rx_antennas <= 4 }
 - ${ max(1.4, 1 + rolloff) <= samples_per_chip <= 100 }
@@ -65,12 +72,15 @@ asserts:
 - ${ sample_rate >= 0 }
 - ${ algorithm in stcdma.ALGORITHMS }
 - ${ algorithm != 'joint' or stcdma.valid_others(codes, others) }
+- ${ modulation in ('qpsk', 'bpsk') }
+- ${ modulation == 'qpsk' or (soft_output and algorithm != 'joint') }
 
 templates:
   imports: from gnuradio import stcdma
   make: |-
     stcdma.receiver(
         codes=${codes},
+        modulation=${modulation},
         paths=${paths},
         rx_antennas=${rx_antennas},
         samples_per_chip=${samples_per_chip},
@@ -93,7 +103,7 @@ documentation: |-
   Messages: "pdus", the good packets; "lock", "sinr" (dB), "carrier" (cycles per chip), "clock" (ppm), "counts" and, for Joint, "users", as pairs; "channel" as a PDU; "diagnosis", a line of text for a Text Sink that says why there is no lock.
 
   Parameters:
-    Codes: the wanted user's, at most 256 chips long.
+    Codes: the wanted user's, at most 1024 chips long.
     Paths: the longest channel to allow for.
     Rx antennas: 1 to 4, all on one clock. They may be skewed by up to 24 chips.
     Samples per chip: the sample rate over the chip rate, from 1.4 to 100, whole or not. The two ends need not agree.
@@ -104,5 +114,6 @@ documentation: |-
     Other users' codes: for Joint, a list of the Code Books of the same transmitter's other users, or None. Any that are not listed are learnt.
     Soft output: adds the port, for a constellation.
     Sample rate: what rx_time tags are read against. With 0 it comes from rx_rate tags; give it if the stream was resampled after the radio.
+    Modulation: QPSK or BPSK. Packets and Joint take only QPSK, so BPSK needs the soft output.
 
 file_format: 1

@@ -23,6 +23,13 @@ parameters:
 - {id: max_clock_ppm, label: Clock range (ppm), dtype: real, default: '50', hide: part}
 - {id: report_every, label: Report every (symbols), dtype: int, default: '6000', hide: part}
 - {id: sample_rate, label: Sample rate (Hz), dtype: real, default: '0', hide: part}
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: qpsk
+  options: [qpsk, bpsk]
+  option_labels: [QPSK, BPSK]
+  hide: part
 
 inputs:
 - {label: rx, domain: stream, dtype: complex, multiplicity: '${ rx_antennas }'}
@@ -37,7 +44,7 @@ outputs:
 asserts:
 - ${ stcdma.valid_codes(codes) }
 - ${ stcdma.codes_differ(codes) }
-- ${ 8 <= stcdma.Spreader(codes).length <= 256 }
+- ${ 8 <= stcdma.Spreader(codes).length <= 1024 }
 - ${ 1 <= paths <= min(stcdma.Spreader(codes).length, 128) }
 - ${ 1 <= rx_antennas <= 4 }
 - ${ max(1.4, 1 + rolloff) <= samples_per_chip <= 100 }
@@ -47,12 +54,14 @@ asserts:
 - ${ 0 <= max_clock_ppm <= 200 }
 - ${ report_every >= 0 }
 - ${ sample_rate >= 0 }
+- ${ modulation in ('qpsk', 'bpsk') }
 
 templates:
   imports: from gnuradio import stcdma
   make: |-
     stcdma.synchroniser(
         codes=${codes},
+        modulation=${modulation},
         paths=${paths},
         rx_antennas=${rx_antennas},
         samples_per_chip=${samples_per_chip},
@@ -71,7 +80,7 @@ documentation: |-
   Messages: "lock", "carrier" (cycles per chip) and "clock" (ppm), as pairs; "diagnosis", a line of text for a Text Sink that says why there is no lock.
 
   Parameters:
-    Codes: the wanted user's, at most 256 chips long.
+    Codes: the wanted user's, at most 1024 chips long.
     Paths: the longest channel to allow for.
     Rx antennas: 1 to 4, all on one clock. They may be skewed by up to 24 chips.
     Samples per chip: the sample rate over the chip rate, from 1.4 to 100, whole or not. The two ends need not agree.
@@ -80,5 +89,6 @@ documentation: |-
     Carrier range, Clock range: how far either way to search. 0.01 cycles per chip is 10 kHz at 1 Mchip/s. A wider carrier range costs time in proportion.
     Report every: how often the offsets are sent. 0 sends them only at a new lock.
     Sample rate: what rx_time tags are read against. With 0 it comes from rx_rate tags; give it if the stream was resampled after the radio.
+    Modulation: QPSK or BPSK.
 
 file_format: 1

@@ -10,13 +10,12 @@ from .channel import PROFILES, Impairments, MultipathChannel, noise_voltage
 from .codes import code_book, codes_differ, read_codes, user_count, valid_codes, write_codes
 from .conditioning import Conditioner
 from .estimation.channel_estimator import ChannelEstimator
-from .link import LinkReceiver, LinkTransmitter, MultiuserReceiver, receive_locks
+from .link import LinkReceiver, LinkTransmitter, MultiuserReceiver, Synchroniser, receive_locks
 from .metrics import score
 from .metrics.ber_meter import BerMeter
 from .packets import Deframer, Framer
 from .receivers import ALGORITHMS, DEFAULT_ALGORITHM, Algorithm, Receiver, setting_names
 from .receivers.joint import valid_others
-from .sync import Synchroniser
 from .transmit.other_users import OtherUsers
 from .transmit.spreader import Spreader
 from .waveform import qpsk

@@ -1,4 +1,4 @@
-"""Where modules used to be. Programs that import them from there keep working."""
+"""Where modules and names used to be. Programs that import them from there keep working."""
 
 import importlib
 import sys
@@ -22,9 +22,14 @@ MOVED = {
     "score": "metrics.score",
     "spreader": "transmit.spreader",
     "subspace": "estimation.signal_subspace",
+    "sync.survey": "link.survey",
     "text": "_util.text",
     "threads": "_util.threads",
     "users": "transmit.other_users",
+}
+#: For each package, the names that it offered, and the package that has them now.
+MOVED_NAMES = {
+    "sync": dict.fromkeys(["Diagnosis", "SyncState", "Synchronised", "Synchroniser"], "link")
 }
 
 
@@ -35,3 +40,8 @@ def keep_old_paths() -> None:
         parent, _, last = name.rpartition(".")
         sys.modules[name] = module
         setattr(sys.modules[parent], last, module)
+    for old, names in MOVED_NAMES.items():
+        package = importlib.import_module(f".{old}", __package__)
+        for name, new in names.items():
+            setattr(package, name, getattr(importlib.import_module(f".{new}", __package__), name))
+            package.__all__.append(name)

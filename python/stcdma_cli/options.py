@@ -86,7 +86,7 @@ def add_reception(parser: argparse.ArgumentParser) -> None:
         "--max-carrier-offset",
         type=float,
         metavar="CYCLES",
-        help="search range, in cycles per chip (default: 0.1, or less for codes over 32 chips)",
+        help="search range, in cycles per chip (default: 0.1, or less for 33 to 256 chips)",
     )
     parser.add_argument(
         "--max-clock-ppm",
@@ -96,7 +96,7 @@ def add_reception(parser: argparse.ArgumentParser) -> None:
         help="search range (default: 120)",
     )
     parser.add_argument(
-        "--format", metavar="TYPE", help="of raw files and pipes: cf32, cs16, cu8, wav, ..."
+        "--format", metavar="TYPE", help="of raw files and pipes: cf32, cs16, cu8, wav, ri8, ..."
     )
     parser.add_argument(
         "--channels", type=int, metavar="N", help="antennas interleaved in a raw or WAV file"
@@ -107,7 +107,7 @@ def add_reception(parser: argparse.ArgumentParser) -> None:
 def recording(arguments: argparse.Namespace) -> Recording:
     """Open what `add_reception`'s arguments name."""
     told = arguments.format, arguments.channels, arguments.sample_rate, arguments.variable
-    opened = open_recording(arguments.recordings, *told)
+    opened = open_recording(arguments.recordings, *told, real=bool(arguments.offset))
     for text in opened.warnings:
         complain("warning", text)
     return opened

@@ -12,6 +12,8 @@ from stcdma._util import checks
 from stcdma._util.output import check_distinct, check_writable, open_descriptor, whole_file
 from stcdma.packets import Packet
 from stcdma.packets.transfer import piece_of
+from stcdma.waveform.constellation import CONSTELLATIONS
+from stcdma.waveform.waveform import Waveform
 
 from . import options
 from .console import CommandError, complain, need, say, table
@@ -26,6 +28,12 @@ _SHOWN = 200
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_reception(parser)
     options.add_algorithm(parser)
+    parser.add_argument(
+        "--modulation",
+        default="qpsk",
+        metavar="NAME",
+        help=f"{' or '.join(CONSTELLATIONS)}; only qpsk carries packets (default: qpsk)",
+    )
     parser.add_argument(
         "--training", type=Path, metavar="SENT.cf32", help="the first symbols sent, for `trained`"
     )
@@ -45,6 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     codes, recording = stcdma.read_codes(arguments.codes), options.recording(arguments)
+    if arguments.output or arguments.show_packets:
+        waveform = Waveform.of(codes, arguments.modulation)
+        waveform.require_qpsk("packets", "take the soft symbols with --symbols")
     outputs = [path for path in (arguments.symbols, arguments.output, arguments.plot) if path]
     inputs = [arguments.codes, arguments.training, *arguments.others, *recording.files]
     check_distinct(outputs, filter(None, inputs))
@@ -55,7 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
             "--plot's extension", arguments.plot.suffix.lower(), (".png", ".pdf", ".svg", "")
         )
         need("matplotlib")
-    history = History(recording.antennas) if arguments.plot else None
+    history = History(recording.antennas, codes.shape[1]) if arguments.plot else None
     reception = Reception(codes, recording, arguments, history)
     damage = [f"{name} does not match its core:sha512" for name in recording.damaged()]
     for text in damage:

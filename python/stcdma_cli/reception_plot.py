@@ -9,11 +9,12 @@ from scipy import fft
 from stcdma._util.arrays import Array, squared
 from stcdma._util.output import whole_file
 from stcdma._util.text import printable
+from stcdma.link import Report
 
 from .tuning import Tuning
 
 T = TypeVar("T")
-_BINS, _POINTS, _KEPT = 1024, 64, 512
+_BINS, _POINTS, _KEPT = 1024, 120, 512
 _BLUE, _GREEN, _RED = "#0072b2", "#009e73", "#d55e00"
 
 
@@ -33,9 +34,10 @@ class Thinned(Generic[T]):
 
 
 class History:
-    """What happened along a recording, in bounded memory. Times count samples."""
+    """What happened along a recording, in bounded memory. Times count symbols."""
 
-    def __init__(self, antennas: int) -> None:
+    def __init__(self, antennas: int, length: int) -> None:
+        self._length = length
         self._power, self._frames, self._time = np.zeros((antennas, _BINS)), 0, 0
         self._points: Thinned[Array] = Thinned()
         #: The time, and in lock the SINR, the carrier offset and the delay profile.
@@ -43,27 +45,31 @@ class History:
         self._marks = {name: Thinned[int]() for name in ("lock", "good", "bad")}
         self._counts = dict.fromkeys(self._marks, 0)
 
-    def heard(self, samples: Array, lost: int) -> None:
-        """Take the next samples, and the count of those lost before them."""
-        self._time += lost + samples.shape[1]
+    def heard(self, samples: Array) -> None:
+        """Take the next samples."""
         frames = samples[:, : samples.shape[1] // _BINS * _BINS].reshape(len(samples), -1, _BINS)
         frames = np.nan_to_num(frames[:, :4].astype(complex), posinf=0, neginf=0)
         with np.errstate(over="ignore", invalid="ignore"):
             self._power += squared(fft.fft(frames * np.hanning(_BINS))).sum(axis=1)
         self._frames += frames.shape[1]
 
-    def received(self, soft: Array, link: Any, carrier: float, **counts: int) -> None:
-        """Take new symbols, the state of their receiver, and running counts of what is marked."""
+    def received(self, soft: Array, reports: list[Report], locks: list[int], **counts: int) -> None:
+        """Take new symbols and their reports, where new locks began, and counts of packets."""
+        first = self._time
+        for symbols, locked, sinr_db, carrier, channel in (r for r in reports if r.symbols):
+            part, profile = soft[self._time - first :][:symbols], squared(channel).sum(axis=(0, 1))
+            self._time += symbols
+            if locked:
+                self._states.add((self._time, sinr_db, carrier, profile / (profile.sum() or 1)))
+                self._points.add(part[part != 0][:_POINTS])
+            else:
+                self._states.add((self._time, np.nan, np.nan, profile * np.nan))
+        for position in locks:
+            self._marks["lock"].add(position)
         for name, count in counts.items():
             if count > self._counts[name]:
                 self._marks[name].add(self._time)
-        self._counts |= counts
-        profile = squared(link.channel).sum(axis=(0, 1))
-        if link.locked:
-            self._states.add((self._time, link.sinr_db, carrier, profile / (profile.sum() or 1)))
-            self._points.add(soft[soft != 0][:_POINTS])
-        else:
-            self._states.add((self._time, np.nan, np.nan, profile * np.nan))
+        self._counts |= {**counts, "lock": self._counts["lock"] + len(locks)}
 
     def draw(self, path: Path, title: str, tuning: Tuning) -> None:
         """Write the picture, in the format that the name's extension gives."""
@@ -74,7 +80,7 @@ class History:
         figure.suptitle(printable(title).replace("$", r"\$"))
         self._spectrum(axes["A"], tuning)
         points = np.concatenate([np.zeros(0), *self._points.items])[
-            :: len(self._points.items) // 64 + 1
+            :: len(self._points.items) // 32 + 1
         ]
         axes["D"].plot(points.real, points.imag, ".", markersize=2, alpha=0.4, color=_BLUE)
         axes["D"].set(xlim=(-2, 2), ylim=(-2, 2), xlabel="I", ylabel="Q", aspect="equal")
@@ -111,9 +117,11 @@ class History:
     def _over_time(self, sinr: Any, carrier: Any, taps: Any, tuning: Tuning) -> None:
         from matplotlib import colormaps
 
-        times, sinrs, carriers, profiles = map(np.array, zip(*self._states.items, strict=True))
-        scale = 1 / (tuning.sample_rate or tuning.samples_per_chip * 1e3)
-        sinr.plot(times * scale, sinrs, color=_BLUE)
+        states = self._states.items or [(1, np.nan, np.nan, np.full(1, np.nan))]
+        times, sinrs, carriers, profiles = map(np.array, zip(*states, strict=True))
+        scale = self._length / (tuning.chip_rate or 1e3)
+        edges = np.r_[0, times] * scale
+        sinr.step(edges, np.r_[sinrs[0], sinrs], color=_BLUE)
         styles = {
             "lock": ("Lock", "k", "^"),
             "good": ("Good packet", _GREEN, "o"),
@@ -131,14 +139,14 @@ class History:
         sinr.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=3, frameon=False)
         highest = np.nanmax(np.r_[sinrs, 10])
         sinr.set(ylabel="SINR (dB)", ylim=(-0.35 * highest, 1.15 * highest))
-        carrier.plot(times * scale, carriers * (tuning.chip_rate or 1), color=_BLUE)
+        carrier.step(edges, np.r_[carriers[0], carriers] * (tuning.chip_rate or 1), color=_BLUE)
         carrier.set_ylabel(
             "Carrier offset\n" + ("(Hz)" if tuning.chip_rate else "(cycles per chip)")
         )
         carrier.ticklabel_format(axis="y", useOffset=False)
-        edges = np.r_[0, times] * scale, np.arange(profiles.shape[1] + 1) - 0.5
+        delays = np.arange(profiles.shape[1] + 1) - 0.5
         levels = 10 * np.log10(profiles.T + 1e-9)
-        mesh = taps.pcolormesh(*edges, levels, vmin=-30, vmax=0, cmap=colormaps["viridis"])
+        mesh = taps.pcolormesh(edges, delays, levels, vmin=-30, vmax=0, cmap=colormaps["viridis"])
         taps.figure.colorbar(mesh, ax=taps, label="Tap power (dB)")
         taps.set(
             ylabel="Delay (chips)",

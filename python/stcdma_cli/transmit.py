@@ -27,7 +27,7 @@ from stcdma.waveform.model import SignalModel
 
 from . import options
 from .console import complain, progress, table
-from .reception import best_coder
+from .link_setup import best_coder
 from .tuning import settle
 
 #: Symbols of fill after the last packet, which push it through filters and buffers.

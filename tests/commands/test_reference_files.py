@@ -66,7 +66,7 @@ def test_the_wifi_recording_holds_its_lock(command, reference_files):
     [
         ("V16-beacon-NB-IoT-uplink", "chip clock not seen"),
         ("sigmf_logo", "real-valued"),
-        ("gnuradio-sink", "at least 1000 symbols"),
+        ("gnuradio-sink", "at least 80 symbols"),
         ("minimal", "is missing"),
     ],
 )

@@ -144,7 +144,7 @@ def test_each_cause_of_no_lock_has_its_message(command, folder):
     other = stcdma.PulseShaper().process(stcdma.OtherUsers(2).generate(100_000)).sum(axis=0)
     for heard, message in [
         (0 * samples, "only zeros"),
-        (samples[:30000], "at least 1000 symbols"),
+        (samples[:4000], "at least 80 symbols"),
         (noise, "no signal at 2 samples per chip"),
         (other, "these codes were not found"),
     ]:

@@ -120,4 +120,4 @@ def test_the_filter_equals_a_direct_solve():
     weights = inverse @ (kappa * p + (1 - kappa) * constraint @ g)
     np.testing.assert_allclose(found.channel, g / 300, atol=1e-4)
     np.testing.assert_allclose(found.weights, weights, atol=1e-4)
-    assert found.fits_codes
+    assert found.share == pytest.approx(inside / total, abs=1e-4)

@@ -8,8 +8,8 @@ import pmt
 from stcdma import Receiver, receive_locks
 from stcdma._util import checks
 from stcdma._util.arrays import Array
+from stcdma.link import Synchronised
 from stcdma.receivers.joint import User
-from stcdma.sync import Synchronised
 
 from .messages import CHANNEL_TAG, LOCK_TAG, Every, named, taps_pdu
 from .stream_block import StreamBlock, Tag
@@ -21,7 +21,7 @@ class ccm_receiver(StreamBlock):
     At a synchroniser's lock tag it starts afresh. It publishes `lock` when that changes.
 
     Args:
-        codes, paths, rx_antennas, algorithm, differential: As for `stcdma.Receiver`.
+        codes, paths, rx_antennas, algorithm, differential, modulation: As for `stcdma.Receiver`.
         use_channel_tags: Let a channel estimator's tags replace the receiver's own estimate.
         report_every: Symbols between the messages `sinr`, `channel` and `users`. 0 sends none.
         settings: The algorithm's, such as `nu` and `forgetting` for "ccm", or `others` for "joint".
@@ -36,9 +36,12 @@ class ccm_receiver(StreamBlock):
         differential: bool = False,
         use_channel_tags: bool = False,
         report_every: int = 1200,
+        modulation: str = "qpsk",
         **settings: Any,
     ) -> None:
-        receiver = Receiver(codes, paths, rx_antennas, algorithm, differential, **settings)
+        receiver = Receiver(
+            codes, paths, rx_antennas, algorithm, differential, modulation, **settings
+        )
         use_channel_tags = checks.flag("use_channel_tags", use_channel_tags)
         report = Every(checks.integer("report_every", report_every, 0))
         super().__init__(

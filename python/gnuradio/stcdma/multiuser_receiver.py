@@ -10,9 +10,8 @@ from gnuradio import blocks, gr
 from stcdma import MultiuserReceiver, code_book
 from stcdma._util import checks
 from stcdma._util.arrays import Array
-from stcdma.link import Received
+from stcdma.link import Diagnosis, Received
 from stcdma.receivers.joint import User
-from stcdma.sync import Diagnosis
 
 from .convolutional import ConvolutionalCoder
 from .hier_block import HierBlock, connect_antennas

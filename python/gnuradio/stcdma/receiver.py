@@ -9,9 +9,9 @@ from gnuradio import blocks, gr
 from stcdma import LinkReceiver
 from stcdma._util import checks
 from stcdma._util.arrays import Array, joined
-from stcdma.link import Received
+from stcdma.link import Diagnosis, Received
 from stcdma.receivers.joint import User
-from stcdma.sync import Diagnosis
+from stcdma.waveform.waveform import Waveform
 
 from .convolutional import ConvolutionalCoder
 from .hier_block import HierBlock, connect_antennas
@@ -97,6 +97,7 @@ class receiver(HierBlock):
     Args:
         codes, paths, rx_antennas, samples_per_chip, rolloff: As for `stcdma.LinkReceiver`.
         algorithm, max_carrier_offset, max_clock_ppm, others, offset: The same.
+        modulation: "qpsk", or "bpsk", which has no packets and needs `soft_output`.
         soft_output: Add a stream of soft symbols.
         sample_rate: As for `synchroniser`.
     """
@@ -115,7 +116,14 @@ class receiver(HierBlock):
         sample_rate: float = 0,
         others: Any = None,
         offset: float = 0.0,
+        modulation: str = "qpsk",
     ) -> None:
+        outputs, waveform = (
+            int(checks.flag("soft_output", soft_output)),
+            Waveform.of(codes, modulation),
+        )
+        if not outputs:
+            waveform.require_qpsk("packets", "set soft_output, and take the soft symbols")
         link = LinkReceiver(
             codes,
             paths,
@@ -125,11 +133,11 @@ class receiver(HierBlock):
             algorithm,
             max_carrier_offset,
             max_clock_ppm,
-            ConvolutionalCoder(),
+            ConvolutionalCoder() if waveform.carries_packets else None,
             others,
             offset,
+            modulation,
         )
-        outputs = int(checks.flag("soft_output", soft_output))
         self._block = block = _Link(link, sample_rate)
         #: Has the getters and setters of `synchroniser`, `ccm_receiver` and `packet_deframer`.
         self.synchroniser = self.detector = self.deframer = block

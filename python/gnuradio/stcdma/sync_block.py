@@ -12,7 +12,8 @@ from stcdma import Synchroniser
 from stcdma._util import checks
 from stcdma._util.arrays import Array
 from stcdma._util.compiler import describe
-from stcdma.sync import Diagnosis, Pace, Timestamps
+from stcdma.link import Diagnosis
+from stcdma.sync import Pace, Timestamps
 
 from .messages import RATE_TAG, TIME_TAG, Every, bytes_pdu, named
 from .stream_block import StreamBlock, Tag, as_ratio

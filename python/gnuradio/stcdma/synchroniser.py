@@ -7,7 +7,7 @@ import pmt
 
 from stcdma import Synchroniser
 from stcdma._util.arrays import Array
-from stcdma.sync import Synchronised
+from stcdma.link import Synchronised
 
 from .messages import LOCK_TAG
 from .stream_block import Tag
@@ -23,7 +23,7 @@ class synchroniser(SyncBlock):
 
     Args:
         codes, paths, rx_antennas, samples_per_chip, rolloff: As for `stcdma.Synchroniser`.
-        max_carrier_offset, max_clock_ppm, offset: The same.
+        max_carrier_offset, max_clock_ppm, offset, modulation: The same.
         report_every: Symbols between the messages `carrier` and `clock`. With 0 they come only at a
             new lock.
         sample_rate: What `rx_time` tags are read against, in Hz. With 0 it comes from `rx_rate`
@@ -42,6 +42,7 @@ class synchroniser(SyncBlock):
         report_every: int = 6000,
         sample_rate: float = 0,
         offset: float = 0.0,
+        modulation: str = "qpsk",
     ) -> None:
         sync = Synchroniser(
             codes,
@@ -52,6 +53,7 @@ class synchroniser(SyncBlock):
             max_carrier_offset,
             max_clock_ppm,
             offset,
+            modulation,
         )
         super().__init__("synchroniser", sync, sync.model.rx_antennas, 1, report_every, sample_rate)
 

@@ -11,8 +11,15 @@ MAX_USERS = 1024
 MAX_DELAY = 4096
 MAX_TEXT_BYTES = 1 << 20
 MAX_METADATA_BYTES = 1 << 26
-#: A search tries every pair boundary, so its cost grows as the fourth power of the code length.
-MAX_SYNC_CODE_LENGTH = 256
+#: The receive chain's shortest code. Shorter ones cannot tell one user from another.
+MIN_CHAIN_CODE_LENGTH = 8
+#: The blind search tries every boundary, so its cost grows as the fourth power of the code length.
+#: Longer codes are searched for by correlation alone.
+MAX_BLIND_CODE_LENGTH = 256
+#: The fewest symbols, at the end of the input, that are still searched.
+MIN_SEARCHED_SYMBOLS = 80
+#: The widest searches, either way: in cycles per chip, and in parts per million.
+MAX_CARRIER_OFFSET, MAX_CLOCK_PPM = 0.1, 200
 #: Pulses are made directly at whole rates up to this. Other rates are resampled.
 MAX_SAMPLES_PER_CHIP = 16
 #: A radio's samples per chip. At roll-off 0.35 the signal takes 1.35.

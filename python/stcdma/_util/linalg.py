@@ -17,6 +17,8 @@ MATRIX = tiles.MATRIX
 #: Past this many rows a matrix leaves the processor's cache, and BLAS is faster than tiles. Inside
 #: a kernel these routines always use tiles, so for larger matrices run that kernel `plain`.
 LARGEST_TILED = 512
+#: Least loading, relative to a covariance's diagonal: what single precision can factor.
+FLOOR = 3e-5
 #: Terms that are added in one run. Without noise their rounding errors share a sign, and those of a
 #: longer run could leave the sum indefinite.
 _LONGEST_SUM = 128

@@ -10,20 +10,25 @@ import numpy as np
 from .._util import checks
 from .._util.arrays import Array
 from .._util.limits import MAX_CODE_LENGTH, MAX_USERS, MIN_CODE_LENGTH
+from . import gps
 from .families import FAMILIES
 from .files import read_codes
 from .signs import as_signs
+
+_USUAL_LENGTH = 32
 
 
 def user_count(family: str = "random", length: int = 32, tx_antennas: int = 2) -> int:
     """Return how many users a family of codes can serve.
 
     Args:
-        family: "random", "gold", "kasami" or "walsh", which is scrambled.
+        family: "random", "gold", "kasami", "walsh", which is scrambled, or "gps".
         length: Chips per symbol.
         tx_antennas: 1 or 2. Each user takes one sequence per antenna.
     """
-    chosen = FAMILIES[checks.one_of("family", family, FAMILIES)]
+    if checks.one_of("family", family, [*FAMILIES, "gps"]) == "gps":
+        return len(gps.PRNS)
+    chosen = FAMILIES[family]
     length = checks.integer("length", length, MIN_CODE_LENGTH, MAX_CODE_LENGTH)
     chosen.check_length(family, length)
     return chosen.size(length) // checks.tx_antennas(tx_antennas)
@@ -31,7 +36,7 @@ def user_count(family: str = "random", length: int = 32, tx_antennas: int = 2) -
 
 def code_book(
     family: str = "random",
-    length: int = 32,
+    length: int = _USUAL_LENGTH,
     user: int = 0,
     tx_antennas: int = 2,
     path: str | os.PathLike[str] = "",
@@ -39,10 +44,11 @@ def code_book(
     """Return one user's spreading codes. They are the same on every machine.
 
     Args:
-        family: "random", "gold", "kasami", "walsh" (scrambled), or "file" to read `path`.
+        family: "random", "gold", "kasami", "walsh" (scrambled), "gps", or "file" to read `path`.
+            "gps" is the C/A codes, which settle the shape: 1023 chips and one antenna.
         length: Chips per symbol, N. Random codes have any length from 4 to 1024; Gold codes 31, 63,
             127, 511 or 1023; Kasami codes 15, 63, 255 or 1023; and Walsh codes a power of 2.
-        user: Which user of the family, counted from 0.
+        user: Which user of the family, counted from 0. For "gps" it is the PRN, from 1 to 32.
         tx_antennas: 2 for Alamouti coding, or 1.
         path: A code file, which then settles the shape.
 
@@ -52,12 +58,20 @@ def code_book(
     >>> code_book("gold", 31, user=3).shape
     (2, 31)
     """
-    if checks.one_of("family", family, [*FAMILIES, "file"]) == "file":
+    if checks.one_of("family", family, [*FAMILIES, "gps", "file"]) == "file":
         if not path:
             raise ValueError("path must name a code file when family is 'file', got ''")
         return read_codes(path)
     if path:
         raise ValueError(f"family must be 'file' when there is a path, got {checks.shown(family)}")
+    if family == "gps":
+        checks.one_of(
+            "the length of gps codes",
+            gps.LENGTH if length == _USUAL_LENGTH else length,
+            [gps.LENGTH],
+        )
+        prn = checks.integer("user, which for gps is the PRN,", user, gps.PRNS[0], gps.PRNS[-1])
+        return 1 - 2 * gps.bits(prn)[None]
     last = user_count(family, length, tx_antennas) - 1
     user = checks.integer("user", user, 0, last, f"the last {family} user at length {length}")
     rows = range(user * int(tx_antennas), (user + 1) * int(tx_antennas))
@@ -75,13 +89,15 @@ def find_in_book(codes: Any) -> tuple[str, int] | None:
     signs = as_signs(codes)
     for family, book in _first_users(*signs.shape).items():
         for user in np.flatnonzero(abs(np.tensordot(book, signs)) == signs.size):
-            return family, int(user)
+            return family, int(user) + (family == "gps")
     return None
 
 
 @lru_cache(maxsize=1)
 def _first_users(tx_antennas: int, length: int) -> dict[str, Array]:
     books = {}
+    if (tx_antennas, length) == (1, gps.LENGTH):
+        books["gps"] = np.array([code_book("gps", user=prn) for prn in gps.PRNS])
     for family in FAMILIES:
         with suppress(ValueError):  # The family has no codes of this length.
             users = range(min(user_count(family, length, tx_antennas), MAX_USERS))

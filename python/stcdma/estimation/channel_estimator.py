@@ -196,6 +196,7 @@ class ChannelEstimator:
         self, codes: Any = None, paths: int = 6, rx_antennas: int = 1, **settings: Any
     ) -> None:
         self.model = SignalModel(codes, paths, rx_antennas)
+        self.model.check_dimension()
         self.settings = checks.settings(EstimatorSettings(), "the estimator", settings)
         load_kernels(ChannelEstimator)
         self.reset()

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._util.arrays import Array
 from ..channel import Impairments, MultipathChannel, noise_voltage
+from ..codes import codes_differ
 from ..packets import Framer, ViterbiCoder
 from ..waveform import qpsk
 from ..waveform.alamouti import spread_users
@@ -40,6 +41,7 @@ class Bench:
     clipped: the share of I and Q values that the converter clips.
     stamp_every: samples between time stamps that mark no gap, or 0.
     doppler: of Clarke fading, in Hz. burst_db, tone_db: over one user's power, or None.
+    silent: whether the wanted user sends nothing.
     The rest are as in `ImpairmentSettings`.
     """
 
@@ -76,6 +78,7 @@ class Bench:
     tone_db: Any = None
     tone_offset: Any = 0
     coded: Any = True
+    silent: Any = False
 
     def drawn(self, rng: np.random.Generator) -> "Bench":
         """Return a bench with one value in each field."""
@@ -98,6 +101,8 @@ class BenchRun:
         self._rng = rng = np.random.default_rng([seed, run, 6])
         self.bench = b = bench.drawn(rng)
         codes = rng.choice([-1, 1], (b.users, b.tx_antennas, b.length))
+        while not codes_differ(codes[0]):
+            codes[0] = rng.choice([-1, 1], codes.shape[1:])
         self.all_codes = codes
         self.codes, self.payloads = codes[0], [rng.bytes(PAYLOAD_BYTES) for _ in range(b.packets)]
         framer = Framer(self.codes, ViterbiCoder() if b.coded else None, b.packet_version)
@@ -108,6 +113,7 @@ class BenchRun:
         sent = qpsk.random_symbols(rng, (b.users, len(lead_in) + len(rest)))
         sent[0] = np.r_[lead_in, rest]
         levels = np.r_[0, b.others_db + b.spread_db * rng.standard_normal(b.users - 1)]
+        levels[0] = -np.inf if b.silent else 0
         samples, self._steady, self._responses = self._radiated(sent, codes, levels, b.ppm)
         if b.neighbour_db is not None:
             theirs = rng.choice([-1, 1], (1, *codes.shape[1:]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..conditioning.front_end import BLOCK_SYMBOLS
 from . import measures, theory
+from .false_locks import false_locks
 from .field import field, field_users
 from .plan import AXES, Experiment, Panel, Point, Row, swept
 from .rivals import DOPPLERS, STYLES, named
@@ -274,5 +275,6 @@ EXPERIMENTS: dict[str, Callable[[], Experiment]] = {
         joint,
         field,
         field_users,
+        false_locks,
     )
 }

@@ -70,7 +70,7 @@ class Scenario:
         most = min(user_count(self.family, self.length, self.tx_antennas), MAX_USERS)
         SignalModel(
             code_book(self.family, self.length, 0, self.tx_antennas), self.paths, self.rx_antennas
-        )
+        ).check_dimension()
         checks.integer("users", self.users, 1, most, "the codes in the book")
         checks.integer("join_users", self.join_users, 0, most - int(self.users), "the codes left")
         checks.integer("symbols", self.symbols, 2, MAX_RUN_CHIPS // int(self.length))

@@ -18,8 +18,7 @@ from .._util import checks
 from .._util.limits import MAX_RX_ANTENNAS
 from ..sync import Timestamps
 from .folders import Directory
-from .raw import real_valued
-from .recording import Part
+from .recording import Part, frame_bytes
 
 _HEADER_BYTES = 149
 #: The first entry of a dictionary. GNU Radio 3.8 and earlier began with 7.
@@ -44,13 +43,13 @@ def file_meta_part(data: Path, headers: Path) -> Part:
         with open(headers, "rb") as file:
             segments = _segments(file, size, inline=data == headers)
             first, start, length = next(segments)
-            component, antennas, rate = _described(first, data)
-            frame, stamps = 2 * component.itemsize * antennas, Timestamps(rate)
+            component, antennas, rate, real = _described(first)
+            frame, stamps = frame_bytes(component, antennas, real), Timestamps(rate)
             spans.append((start, length))
             stamps.lost(0, *_time(first))
             samples = length // frame
             for header, start, length in segments:
-                if _described(header, data) != (component, antennas, rate):
+                if _described(header) != (component, antennas, rate, real):
                     raise ValueError(f"its sample rate or type changes at sample {samples}")
                 if rate and length and (lost := stamps.lost(samples, *_time(header))):
                     gaps.append((samples, lost))
@@ -67,6 +66,7 @@ def file_meta_part(data: Path, headers: Path) -> Part:
         [data, headers],
         rate,
         gaps,
+        real=real,
     )
 
 
@@ -89,20 +89,18 @@ def _segments(
         file.seek(place)
 
 
-def _described(header: dict[str, Any], name: Path) -> tuple[np.dtype, int, float | None]:
+def _described(header: dict[str, Any]) -> tuple[np.dtype, int, float | None, bool]:
     kind = _TYPES[checks.integer("the sample type", header.get("type"), 0, len(_TYPES) - 1)]
-    if header.get("cplx") is not True:
-        raise real_valued(name, kind)
     if kind is None:
         raise ValueError("its samples must be bytes, shorts, ints, floats or doubles, got longs")
-    component = np.dtype(kind)
+    component, real = np.dtype(kind), header.get("cplx") is not True
     item = checks.integer("the item size", header.get("size"), 1)
     antennas = checks.integer(
-        "the vector length", max(item / (2 * component.itemsize), 1), 1, MAX_RX_ANTENNAS
+        "the vector length", max(item / frame_bytes(component, 1, real), 1), 1, MAX_RX_ANTENNAS
     )
     rate = checks.real("rx_rate", header.get("rx_rate"), 0, 1e12)
     # A rate of 1 is what the sink records when it has not been told.
-    return component, antennas, rate if rate > 1 else None
+    return component, antennas, rate if rate > 1 else None, real
 
 
 def _time(header: dict[str, Any]) -> tuple[int, float]:

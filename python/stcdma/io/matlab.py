@@ -14,15 +14,15 @@ from .recording import Part
 _RATES = {"fs", "fsamp", "fsample", "sr", "rate", "samprate", "samplerate", "samplingrate"}
 
 
-def mat_part(path: Path, variable: str | None, needs_rate: bool) -> Part:
-    """Describe the matrix named `variable`, or the only complex one."""
+def mat_part(path: Path, variable: str | None, needs_rate: bool, real: bool) -> Part:
+    """Describe the matrix named `variable`, or the only complex one, or else the `real` one."""
     try:
         with open(path, "rb") as file:
             contents = mat.load(file)
-        samples, rate = _matrix(contents, variable), _rate(contents) if needs_rate else None
+        samples, rate = _matrix(contents, variable, real), _rate(contents) if needs_rate else None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    kind = "<c16" if samples.itemsize > 8 else "<c8"
+    kind = "<c16" if np.result_type(samples, "F").itemsize > 8 else "<c8"
     data = np.ascontiguousarray(samples, kind).tobytes()
     component, spans = np.dtype(kind).type(0).real.dtype.newbyteorder("<"), [(0, len(data))]
     return Part(
@@ -35,15 +35,17 @@ def _numbers(contents: dict[str, Any]) -> dict[str, Any]:
     return {name: array for name, array in arrays.items() if array.dtype.kind in "iufc"}
 
 
-def _matrix(contents: dict[str, Any], variable: str | None) -> Any:
+def _matrix(contents: dict[str, Any], variable: str | None, real: bool) -> Any:
     """Return the samples with a column for each antenna."""
     matrices = {name: array for name, array in _numbers(contents).items() if array.size > 1}
     if variable is not None:
         matrices = {variable: matrices[checks.one_of("--variable", variable, matrices)]}
     found = [name for name, array in matrices.items() if array.dtype.kind == "c"]
+    found = found or [*matrices] * real
     if matrices and not found:
         raise ValueError(
-            f"it holds only real-valued matrices, {checks.shown([*matrices])}; save I + 1j*Q as one"
+            f"it holds only real-valued matrices, {checks.shown([*matrices])}; save I + 1j*Q "
+            "as one, or give --offset for a signal at an intermediate frequency"
         )
     if len(found) != 1:
         raise ValueError(

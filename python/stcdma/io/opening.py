@@ -38,6 +38,7 @@ class _Told(NamedTuple):
     channels: int | None
     sample_rate: float | None
     variable: str | None
+    real: bool
 
 
 def open_recording(
@@ -46,6 +47,7 @@ def open_recording(
     channels: int | None = None,
     sample_rate: float | None = None,
     variable: str | None = None,
+    real: bool = False,
 ) -> Recording:
     """Open a file, or several as the antennas of one recording.
 
@@ -56,6 +58,7 @@ def open_recording(
         channels: How many antennas are interleaved in each raw file.
         sample_rate: In Hz. It takes the place of any that the files state.
         variable: The matrix to take from a MATLAB file that holds several.
+        real: Accept real-valued samples, as of a signal at an intermediate frequency. Their Q is 0.
 
     Raises:
         ValueError: If a file is damaged, or could be read in more than one way.
@@ -64,7 +67,7 @@ def open_recording(
         channels = checks.integer("--channels", channels, 1, MAX_RX_ANTENNAS)
     if sample_rate is not None:
         sample_rate = checks.positive("--sample-rate", sample_rate, 1e12)
-    told, parts = _Told(sample_type, channels, sample_rate, variable), {}
+    told, parts = _Told(sample_type, channels, sample_rate, variable, real), {}
     for path in [paths] if isinstance(paths, (str, os.PathLike)) else paths:
         found = _parts(Path(path), told)
         antennas = sum(part.antennas for part in found)
@@ -73,6 +76,11 @@ def open_recording(
                 f"--channels must match the {antennas} that {path} has, got {channels}"
             )
         for part in found:
+            if part.real and not real:
+                raise ValueError(
+                    f"{part.name} holds real-valued samples; the receiver needs I and Q, or the "
+                    "signal's intermediate frequency as --offset"
+                )
             parts[Path(part.name).resolve(), tuple(part.spans or ())] = _at_rate(part, sample_rate)
     if not parts:
         raise ValueError("paths must name at least one file, got none")
@@ -128,9 +136,9 @@ def _file_parts(path: Path, told: _Told) -> list[Part]:
             [(header.start, length)],
             [path],
         )
-        return [replace(part, sample_rate=header.sample_rate, warning=warning)]
+        return [replace(part, sample_rate=header.sample_rate, real=header.real, warning=warning)]
     if mat.is_mat(start) or kind == "mat":
-        return [mat_part(path, told.variable, told.sample_rate is None)]
+        return [mat_part(path, told.variable, told.sample_rate is None, told.real)]
     if start.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":
         return npy_parts(path)
     return [raw_part(path, told.sample_type, told.channels or 1, [(0, path.stat().st_size)])]
@@ -158,4 +166,4 @@ def _stream_part(path: Path, told: _Told) -> Part:
         )
     file: IO[bytes] = sys.stdin.buffer if piped else open(path, "rb")  # noqa: SIM115
     header = wav.read_header(file, name, told.channels)
-    return Part(name, lambda: file, *header[:2], None, [path], header.sample_rate)
+    return Part(name, lambda: file, *header[:2], None, [path], header.sample_rate, real=header.real)

@@ -34,19 +34,17 @@ RAW_TYPES = {
     "complex32u": "cu16",
     "complex32s": "ci16",
 }
+#: The same for real-valued samples, which are only read.
+_REAL_TYPES = {"f32": "rf32", "s16": "ri16", "rs16": "ri16", "s8": "ri8", "rs8": "ri8", "u8": "ru8"}
 #: Gqrx names its complex floats by date, time, frequency and sample rate.
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_\d+_(\d+)_fc\.raw$")
 
 
-def real_valued(name: object, kind: object) -> ValueError:
-    """Return the error for samples with no Q component."""
-    return ValueError(
-        f"{name} holds real-valued samples ({kind}); the receiver needs complex baseband, I and Q"
-    )
+def component_type(name: object, datatype: object) -> tuple[np.dtype, bool]:
+    """Return the type of I and Q in a SigMF datatype, and whether it is real, with no Q.
 
-
-def component_type(name: object, datatype: object) -> np.dtype:
-    """Return the type of I and Q in a SigMF datatype. No byte order means little-endian."""
+    No byte order means little-endian.
+    """
     pattern = r"([cr])(f32|f64|[iu]32|[iu]16|[iu]8)(_le|_be)?"
     match = re.fullmatch(pattern, str(datatype).strip().lower())
     if not match:
@@ -54,9 +52,8 @@ def component_type(name: object, datatype: object) -> np.dtype:
             f"{name}: the sample type must be one of SigMF's, such as cf32_le or ci16_le, "
             f"got {checks.shown(datatype)}"
         )
-    if match[1] == "r":
-        raise real_valued(name, match[0])
-    return np.dtype(f"{'>' if match[3] == '_be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
+    order = ">" if match[3] == "_be" else "<"
+    return np.dtype(f"{order}{match[2][0]}{int(match[2][1:]) // 8}"), match[1] == "r"
 
 
 def raw_part(
@@ -69,25 +66,24 @@ def raw_part(
         raise ValueError(
             f"cannot tell the sample type of {path} from its name; give --format: cf32 for GNU "
             "Radio's File Sink, sc16 for UHD's tools, cu8 for rtl_sdr, cs8 for hackrf_transfer, "
-            "or wav"
+            "ri8 for real-valued bytes, or wav"
         )
-    component = component_type(path, RAW_TYPES.get(kind.lower(), kind))
+    component, real = component_type(path, (RAW_TYPES | _REAL_TYPES).get(kind.lower(), kind))
     rate = float(gqrx[1]) or None if gqrx else None
     opener = partial(Directory().open, str(path))
-    return Part(str(path), opener, component, antennas, spans, [path], rate, bare=True)
+    return Part(str(path), opener, component, antennas, spans, [path], rate, bare=True, real=real)
 
 
 def npy_parts(path: Path) -> list[Part]:
-    """Describe a complex array of shape (n,), (antennas, n) or (n, antennas)."""
+    """Describe an array of shape (n,), (antennas, n) or (n, antennas)."""
     with open(path, "rb") as file:
         try:
             shape, fortran_order, dtype = npy.read_header(file)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
         start = file.tell()
-    if dtype.kind in "iuf":
-        raise real_valued(path, dtype)
-    if dtype.kind != "c" or dtype.itemsize > 16:
+    real = dtype.kind in "iuf" and dtype.itemsize <= 8
+    if not real and (dtype.kind != "c" or dtype.itemsize > 16):
         raise ValueError(f"{path} must hold complex64 or complex128, got {dtype}")
     if (
         len(shape) not in (1, 2)
@@ -102,7 +98,7 @@ def npy_parts(path: Path) -> list[Part]:
     interleaved = (shape[0] if fortran_order else shape[-1]) == antennas
     count = 1 if interleaved else antennas
     length, end = math.prod(shape) * dtype.itemsize // count, path.stat().st_size
-    component = np.dtype(f"{dtype.str[0]}f{dtype.itemsize // 2}")
+    component = dtype if real else np.dtype(f"{dtype.str[0]}f{dtype.itemsize // 2}")
     offsets = [start + index * length for index in range(count)]
     return [
         Part(
@@ -112,6 +108,7 @@ def npy_parts(path: Path) -> list[Part]:
             antennas // count,
             [span],
             [path],
+            real=real,
         )
         for span in [(offset, max(min(length, end - offset), 0)) for offset in offsets]
     ]

@@ -31,9 +31,14 @@ class SignalInfo(NamedTuple):
     offset: float | None = None
 
 
+def frame_bytes(component: np.dtype, antennas: int, real: bool) -> int:
+    """Return the bytes that one sample of every antenna takes."""
+    return (1 if real else 2) * component.itemsize * antennas
+
+
 @dataclass(frozen=True)
 class Part:
-    """Complex samples of one or more interleaved antennas, in one file or archive member."""
+    """Samples of one or more interleaved antennas, in one file or archive member."""
 
     name: str
     open: Opener
@@ -53,10 +58,13 @@ class Part:
     warning: str = ""
     #: Whether it says nothing of itself, so that its type and antennas were taken on trust.
     bare: bool = False
+    #: Whether the samples have no Q.
+    real: bool = False
     frame_bytes: int = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "frame_bytes", 2 * self.component.itemsize * self.antennas)
+        size = frame_bytes(self.component, self.antennas, self.real)
+        object.__setattr__(self, "frame_bytes", size)
 
     @property
     def data_bytes(self) -> int:
@@ -100,7 +108,8 @@ class Part:
         else:
             full_scale = 2.0 ** (8 * size - 1)
             values = (values - (full_scale if kind == "u" else 0)) / full_scale
-        return values.view("D" if double else "F").reshape(-1, self.antennas).T
+        samples = (values.astype if self.real else values.view)("D" if double else "F")
+        return samples.reshape(-1, self.antennas).T
 
 
 class Recording:

@@ -16,7 +16,7 @@ from .._util import checks, text
 from .._util.limits import MAX_METADATA_BYTES, MAX_RX_ANTENNAS
 from .folders import Archive, Folder
 from .raw import component_type
-from .recording import Part, SignalInfo
+from .recording import Part, SignalInfo, frame_bytes
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -30,7 +30,7 @@ def recording_part(folder: Folder, meta_name: str) -> Part:
     """Describe the recording whose metadata is the member `meta_name`."""
     label = folder.describe(meta_name)
     meta = _metadata(folder, meta_name)
-    component = component_type(label, meta.get_global_field("core:datatype"))
+    component, real = component_type(label, meta.get_global_field("core:datatype"))
     try:
         channels = meta.get_global_field("core:num_channels", 1)
         antennas = checks.integer("core:num_channels", channels, 1, MAX_RX_ANTENNAS)
@@ -41,7 +41,7 @@ def recording_part(folder: Folder, meta_name: str) -> Part:
         size = folder.size(data_name)
         if size is None:
             raise ValueError(f"its data file, {folder.describe(data_name)}, is missing")
-        spans = _spans(meta, size, 2 * component.itemsize * antennas)
+        spans = _spans(meta, size, frame_bytes(component, antennas, real))
         gaps, signal = _gaps(meta), _signal(meta, rate)
     except ValueError as error:
         raise ValueError(f"{label}: {error}") from None
@@ -49,7 +49,9 @@ def recording_part(folder: Folder, meta_name: str) -> Part:
     opener = partial(folder.open, data_name)
     checksum = str(meta.get_global_field("core:sha512") or "").strip().lower() or None
     name = folder.describe(data_name)
-    return Part(name, opener, component, antennas, spans, files, rate, gaps, checksum, signal)
+    return Part(
+        name, opener, component, antennas, spans, files, rate, gaps, checksum, signal, real=real
+    )
 
 
 def collection_parts(folder: Folder, name: str) -> list[Part]:
@@ -155,7 +157,7 @@ def _gaps(meta: Any) -> list[tuple[int, int | None]]:
     return gaps
 
 
-def _spans(meta: Any, size: int, frame_bytes: int) -> list[tuple[int, int]]:
+def _spans(meta: Any, size: int, frame: int) -> list[tuple[int, int]]:
     """Return the runs of samples that lie between the captures' headers and the trailer."""
     trailer = meta.get_global_field("core:trailing_bytes", 0)
     end = max(size - checks.integer("core:trailing_bytes", trailer, 0), 0)
@@ -167,7 +169,7 @@ def _spans(meta: Any, size: int, frame_bytes: int) -> list[tuple[int, int]]:
             start = capture.get("core:sample_start", None if index else 0)
             start = checks.integer("core:sample_start of a capture with a header", start, 0)
             start = checks.integer("core:sample_start", max(start - first, 0), sample)
-            spans.append((position, position + (start - sample) * frame_bytes))
+            spans.append((position, position + (start - sample) * frame))
             position, sample = spans[-1][1] + header, start
     spans.append((position, end))
     return [(start, min(stop, end) - start) for start, stop in spans if start < min(stop, end)]

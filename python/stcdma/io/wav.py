@@ -9,7 +9,6 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from .._util.limits import MAX_METADATA_BYTES, MAX_RX_ANTENNAS
-from .raw import real_valued
 
 _FORMS = (b"RIFF", b"RF64", b"BW64")
 _EXTENSIBLE, _UNKNOWN_SIZE = 0xFFFE, 0xFFFFFFFF
@@ -24,6 +23,8 @@ class WavHeader(NamedTuple):
     component: np.dtype
     antennas: int
     sample_rate: float | None
+    #: Whether it has one channel, and so no Q.
+    real: bool
     #: Where the samples begin, and their stated length in bytes if there is one.
     start: int
     length: int | None
@@ -72,23 +73,25 @@ def stated_or_real_length(header: WavHeader, file_bytes: int) -> tuple[int, str]
     return min(there, stated), f"is cut short, at {there} of {stated} bytes" * (there < stated)
 
 
-def _described(layout: bytes, name: str, antennas: int | None) -> tuple[np.dtype, int, int | None]:
+def _described(
+    layout: bytes, name: str, antennas: int | None
+) -> tuple[np.dtype, int, int | None, bool]:
     if len(layout) < 16:
         raise ValueError(f"{name} is not a whole WAV file: it has no format before its samples")
     tag, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", layout)
     if tag == _EXTENSIBLE and len(layout) >= 26:
         tag = int.from_bytes(layout[24:26], "little")
-    if channels == 1:
-        raise real_valued(name, "one channel of audio")
     if (tag, bits) not in _TYPES:
         raise ValueError(
             f"{name} must hold integers of 8, 16 or 32 bits, or floats, got {bits} bits in "
             f"format {tag}"
         )
+    if channels == 1:
+        return np.dtype(_TYPES[tag, bits]), 1, rate or None, True
     if channels != 2 * (antennas or 1) or channels > 2 * MAX_RX_ANTENNAS:
         raise ValueError(
             f"{name} must have two channels, I and Q, for each antenna, got {channels}"
             + f"; if they are such pairs, give --channels {channels // 2}"
             * (channels % 2 == 0 and 0 < channels <= 2 * MAX_RX_ANTENNAS)
         )
-    return np.dtype(_TYPES[tag, bits]), channels // 2, rate or None
+    return np.dtype(_TYPES[tag, bits]), channels // 2, rate or None, False

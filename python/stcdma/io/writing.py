@@ -107,7 +107,7 @@ def write_sigmf(
 
 
 def _encoded(chunk: Array, kind: str) -> bytes:
-    component, parts = component_type(kind, kind), np.ascontiguousarray(chunk.T, "F").view("f")
+    component, parts = component_type(kind, kind)[0], np.ascontiguousarray(chunk.T, "F").view("f")
     if component.kind == "i":
         largest = np.iinfo(component).max
         parts = np.rint(np.clip(np.nan_to_num(parts), -1, 1) * largest)

@@ -1,8 +1,27 @@
-"""A radio link's whole transmitter and receiver, each as one streaming object."""
+"""A radio link's whole transmitter and receiver, each as one streaming object.
 
+`chain` is the receiver, and `outlet` its output. `Synchroniser`, `LinkReceiver` and
+`MultiuserReceiver` are views of it. `diagnosis` and `survey` say why there is no lock.
+"""
+
+from .chain import SyncState
+from .diagnosis import Diagnosis
 from .locks import receive_locks
 from .multiuser import MultiuserReceiver
+from .outlet import Report, Synchronised
 from .receiver import LinkReceiver, Received
+from .synchroniser import Synchroniser
 from .transmitter import LinkTransmitter
 
-__all__ = ["LinkReceiver", "LinkTransmitter", "MultiuserReceiver", "Received", "receive_locks"]
+__all__ = [
+    "Diagnosis",
+    "LinkReceiver",
+    "LinkTransmitter",
+    "MultiuserReceiver",
+    "Received",
+    "Report",
+    "SyncState",
+    "Synchronised",
+    "Synchroniser",
+    "receive_locks",
+]

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._util.arrays import Array, joined
 from ..receivers import Receiver
-from ..sync import Synchronised
+from .outlet import Synchronised
 
 
 def receive_locks(receiver: Receiver, synchronised: Synchronised) -> Array:

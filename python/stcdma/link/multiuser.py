@@ -10,8 +10,12 @@ from .._util import checks
 from .._util.arrays import Array
 from ..packets import Coder, Deframer, ViterbiCoder
 from ..receivers.joint import User, given_codes
-from ..sync import Synchronised, Synchroniser
+from ..waveform.model import SignalModel
+from ..waveform.waveform import Waveform
+from .chain import Chain, Radio
+from .outlet import Output
 from .receiver import Received
+from .synchroniser import Synchroniser
 
 
 class MultiuserReceiver:
@@ -59,32 +63,29 @@ class MultiuserReceiver:
             raise ValueError(
                 f"codes must list at least one user's array (tx, N), got {checks.shown(codes)}"
             )
-        #: Has the lock's state and offsets.
-        self.synchroniser = sync = Synchroniser(
-            codes[0],
-            paths,
-            rx_antennas,
-            samples_per_chip,
-            rolloff,
-            max_carrier_offset,
-            max_clock_ppm,
-            offset,
-        )
-        if len(given_codes(sync.model, codes, "codes")) < len(codes):
+        model = SignalModel(Waveform.of(codes[0], rolloff=rolloff), paths)
+        if len(given_codes(model, codes, "codes")) < len(codes):
             raise ValueError("codes must differ from user to user, got the same twice")
-        given = given_codes(sync.model, [*codes, *np.sign(given_codes(sync.model, others))])
-        self._joint = sync.detect_jointly(given, len(codes))
-        sync.gives_chips = False
+        given = given_codes(model, [*codes, *np.sign(given_codes(model, others))])
+        radio = Radio(rx_antennas, samples_per_chip, max_carrier_offset, max_clock_ppm, offset)
+        self._chain = Chain(model.waveform, paths, radio, given, len(codes))
+        assert self._chain.joint
+        self._joint = self._chain.joint
+        #: Has the lock's state and offsets.
+        self.synchroniser = Synchroniser._of(self._chain, gives_chips=False)
         #: Have each user's counts of packets.
         self.deframers = [Deframer(own, coder or ViterbiCoder()) for own in codes]
-        #: The index of each lock's first symbol, for the locks made in the latest call.
-        self.lock_positions: list[int] = []
 
     def reset(self) -> None:
         """Forget everything."""
-        self.synchroniser.reset()
+        self._chain.reset()
         for deframer in self.deframers:
             deframer.reset()
+
+    @property
+    def lock_positions(self) -> list[int]:
+        """The index of each lock's first symbol, for the locks made in the latest call."""
+        return self._chain.output.locks
 
     @property
     def users(self) -> list[User]:
@@ -99,25 +100,21 @@ class MultiuserReceiver:
 
     def process(self, samples: ArrayLike) -> list[Received]:
         """Take `samples` (rx_antennas, n), for any n, and return a `Received` for each user."""
-        return self._unpacked(self.synchroniser.process(samples))
+        return self._unpacked(self._chain.process(samples))
 
     def skip(self, samples: int) -> list[Received]:
         """Take note that so many `samples` were lost here. See `Synchroniser.skip`."""
-        return self._unpacked(self.synchroniser.skip(samples))
+        return self._unpacked(self._chain.skip(samples))
 
     def flush(self) -> list[Received]:
         """Return the rest, at the end of the input or at a break in it. A new search follows."""
-        received = self._unpacked(self.synchroniser.flush())
+        received = self._unpacked(self._chain.flush())
         for deframer in self.deframers:
             deframer.flush()
         return received
 
-    def _unpacked(self, chips: Synchronised) -> list[Received]:
-        sync = self.synchroniser
-        self.lock_positions = sync.lock_symbols(chips)
+    def _unpacked(self, output: Output) -> list[Received]:
         return [
             Received(soft, deframer.process(soft, sinrs) if len(soft) else [])
-            for deframer, soft, sinrs in zip(
-                self.deframers, sync.all_symbols, sync.all_sinrs, strict=True
-            )
+            for deframer, soft, sinrs in zip(self.deframers, output.soft, output.sinrs, strict=True)
         ]

@@ -5,13 +5,18 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from .._util import checks
-from .._util.arrays import Array, joined
+from .._util.arrays import Array
 from ..packets import Coder, Deframer, Packet, ViterbiCoder
-from ..receivers import ALGORITHMS, DEFAULT_ALGORITHM, Receiver
+from ..receivers import ALGORITHMS, DEFAULT_ALGORITHM
 from ..receivers.joint import Joint, User, given_codes
 from ..receivers.receiver import find_algorithm
-from ..sync import Diagnosis, Synchronised, Synchroniser, TrackerState
-from .locks import receive_locks
+from ..waveform.model import SignalModel
+from ..waveform.waveform import Waveform
+from .chain import Chain, Radio
+from .diagnosis import Diagnosis
+from .outlet import Output, Report
+from .sources import OwnSymbols, SecondReceiver
+from .synchroniser import Synchroniser
 
 
 class Received(NamedTuple):
@@ -34,6 +39,8 @@ class LinkReceiver:
         max_carrier_offset, max_clock_ppm, offset: As for `Synchroniser`.
         coder: Decodes coded packets. It is a `ViterbiCoder` if left out.
         others: For "joint", other users' codes, shape (users, tx, N). Those not given are learnt.
+        modulation: "qpsk" or "bpsk". Packets and "joint" take only QPSK, so BPSK gives soft symbols
+            alone.
 
     >>> import stcdma
     >>> framer, link = stcdma.Framer(), LinkReceiver()
@@ -57,92 +64,84 @@ class LinkReceiver:
         coder: Coder | None = None,
         others: Any = None,
         offset: float = 0.0,
+        modulation: str = "qpsk",
     ) -> None:
-        kind = find_algorithm(algorithm)
+        kind, waveform = find_algorithm(algorithm), Waveform.of(codes, modulation, rolloff)
         if kind.needs_training:
             raise ValueError(f"algorithm must be a blind one, got {checks.shown(algorithm)}")
+        if coder is not None:
+            waveform.require_qpsk("packets", "leave coder out, and take the soft symbols")
+        radio = Radio(rx_antennas, samples_per_chip, max_carrier_offset, max_clock_ppm, offset)
+        given = given_codes(SignalModel(waveform, paths), None) if kind is Joint else None
+        self._chain = chain = Chain(waveform, paths, radio, given)
+        own = kind in (ALGORITHMS[DEFAULT_ALGORITHM], Joint)
+        self._source = OwnSymbols(chain, kind) if own else SecondReceiver(chain, kind)
         #: Has the lock's state and offsets.
-        self.synchroniser = Synchroniser(
-            codes,
-            paths,
-            rx_antennas,
-            samples_per_chip,
-            rolloff,
-            max_carrier_offset,
-            max_clock_ppm,
-            offset,
-        )
+        self.synchroniser = Synchroniser._of(chain, gives_chips=not own)
         #: Has the counts of packets.
         self.deframer = Deframer(codes, coder or ViterbiCoder())
-        self._receiver = Receiver(codes, paths, rx_antennas, kind)
-        #: The index of each lock's first symbol, for the locks made in the latest call.
-        self.lock_positions: list[int] = []
-        sync = self.synchroniser
-        self._joint = sync.detect_jointly(given_codes(sync.model, None)) if kind is Joint else None
-        #: Whether the synchroniser gives the symbols, with no receiver behind it.
-        self._default = kind in (ALGORITHMS[DEFAULT_ALGORITHM], Joint)
-        sync.gives_chips = not self._default
         if others is not None:
             self.configure(others=others)
 
     def reset(self) -> None:
         """Forget everything."""
-        for stage in (self.synchroniser, self._receiver, self.deframer):
+        for stage in (self._chain, self._source, self.deframer):
             stage.reset()
 
     def configure(self, **settings: Any) -> None:
         """Change the algorithm's `settings` while streaming."""
-        self._receiver.configure(**settings)
-        if self._joint and settings:
-            self._joint.use_codes(given_codes(self.synchroniser.model, settings["others"]))
+        self._source.configure(settings)
 
     @property
     def locked(self) -> bool:
         """Whether the latest symbols look like this user's."""
-        seen = self.synchroniser.tracker_state in (TrackerState.TRACKING, TrackerState.BRIDGING)
-        if self._joint and self._joint.detector.explained:
-            return seen or self._joint.quality.locked
-        return seen and (self._default or self._receiver.locked)
+        return self._source.now().locked
 
     @property
     def sinr_db(self) -> float:
         """The estimated SINR of the latest few hundred soft symbols."""
-        return self.synchroniser.sinr_db if self._default else self._receiver.sinr_db
+        return self._source.now().sinr_db
 
     @property
     def channel(self) -> Array:
         """The estimated taps, shape (rx_antennas, tx, paths)."""
-        return self.synchroniser.channel if self._default else self._receiver.channel
+        return self._source.now().channel
+
+    @property
+    def reports(self) -> list[Report]:
+        """How the latest call's symbols were received, in order and a run at a time."""
+        return self._source.reports()
+
+    @property
+    def lock_positions(self) -> list[int]:
+        """The index of each lock's first symbol, for the locks made in the latest call."""
+        return self._chain.output.locks
 
     @property
     def users(self) -> list[User]:
         """The users that "joint" is receiving, the wanted one first. Other algorithms list none."""
-        return self._joint.detector.users if self._joint else []
+        return self._chain.joint.detector.users if self._chain.joint else []
 
     @property
     def diagnosis(self) -> Diagnosis:
         """What has been measured on the input, and so why there is no lock."""
-        return self.synchroniser.diagnosis
+        return self._chain.diagnosis
 
     def process(self, samples: ArrayLike) -> Received:
         """Take `samples` (rx_antennas, n), for any n, and return what is now `Received`."""
-        return self._unpacked(self._detected(self.synchroniser.process(samples)))
+        return self._unpacked(self._chain.process(samples))
 
     def skip(self, samples: int) -> Received:
         """Take note that so many `samples` were lost here. See `Synchroniser.skip`."""
-        return self._unpacked(self._detected(self.synchroniser.skip(samples)))
+        return self._unpacked(self._chain.skip(samples))
 
     def flush(self) -> Received:
         """Return the rest, at the end of the input or at a break in it. A new search follows."""
-        soft = self._detected(self.synchroniser.flush())
-        received = self._unpacked(joined([soft, self._receiver.flush()]))
+        received = self._unpacked(self._chain.flush(), last=True)
         self.deframer.flush()
         return received
 
-    def _detected(self, chips: Synchronised) -> Array:
-        self.lock_positions = self.synchroniser.lock_symbols(chips)
-        return self.synchroniser.symbols if self._default else receive_locks(self._receiver, chips)
-
-    def _unpacked(self, soft: Array) -> Received:
-        sinrs = self.synchroniser.sinrs if self._default else None
-        return Received(soft, self.deframer.process(soft, sinrs) if len(soft) else [])
+    def _unpacked(self, output: Output, last: bool = False) -> Received:
+        soft, sinrs = self._source.symbols(output, last)
+        framed = len(soft) and self._chain.window.model.waveform.carries_packets
+        return Received(soft, self.deframer.process(soft, sinrs) if framed else [])

@@ -66,7 +66,7 @@ class Algorithm(ABC):
             observations: The vectors y, shape (symbols, rx_antennas, dimension), at a power near 1.
 
         Returns:
-            The folded symbols b that are now ready: on the unit QPSK grid, in order, and at most
+            The folded symbols b that are now ready: on the unit grid, in order, and at most
             one block behind.
         """
 

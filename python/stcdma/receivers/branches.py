@@ -51,7 +51,7 @@ class Branches(Algorithm):
         super().__init__(model, settings)
         #: Each antenna's plain covariance.
         self.plain = [SubspaceChannel(model) for _ in range(model.rx_antennas)]
-        self._combiner = Combiner(model.rx_antennas)
+        self._combiner = Combiner(model.rx_antennas, model.constellation)
         self._recent: deque[Array] = deque(maxlen=_CHECKED_BLOCKS)
         self._blocks = 0
         #: Each antenna's true amplitude, over what its loaded covariance shows.

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections import deque
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from .._util.compiler import load_kernels
 from .._util.threads import single_threaded_blas
 from ..conditioning.front_end import BLOCK_SYMBOLS, Block, FrontEnd
 from ..metrics.quality import Quality
-from ..waveform.alamouti import fold
 from ..waveform.differential import DifferentialDecoder
 from ..waveform.model import SignalModel
 from .algorithm import Algorithm
@@ -41,12 +41,25 @@ def setting_names(algorithm: str | type[Algorithm] | None = None) -> list[str]:
     return [field.name for field in dataclasses.fields(find_algorithm(algorithm).Settings)]
 
 
+def changed_settings(
+    kind: type[Algorithm], model: SignalModel, current: Any, changes: Mapping[str, Any]
+) -> Any:
+    """Return an algorithm's `current` settings, or its class of them, with checked `changes`."""
+    owner = f"the {kind.__name__.lower()} receiver"
+    takers = [name for name in ALGORITHMS if set(changes) <= set(setting_names(name))]
+    if takers and not set(changes) <= set(setting_names(kind)):
+        owner = f"unlike algorithm={takers[0]!r}, {owner}"
+    changed = checks.settings(current, owner, changes)
+    kind.check(model, changed)
+    return changed
+
+
 class Receiver:
     """Recovers one user's symbols from aligned chips, knowing only that user's codes.
 
-    It gives one soft symbol for each symbol sent, in order from the first, on the unit QPSK grid
+    It gives one soft symbol for each symbol sent, in order from the first, on the unit grid
     whatever the input's scale, and holds back at most 256. A phase ambiguity of q quarter turns
-    remains: a pair (a, b) comes out as (a j^q, b j^-q).
+    remains: a pair (a, b) comes out as (a j^q, b j^-q). For BPSK q is even.
 
     Args:
         codes: The user's spreading codes, shape (tx_antennas, N), as +1/-1 or 0/1. None means
@@ -55,6 +68,7 @@ class Receiver:
         rx_antennas: From 1 to 4.
         algorithm: A name in `ALGORITHMS`, a subclass of `Algorithm`, or None for the default.
         differential: Undo a `Spreader`'s differential coding, which removes the ambiguity.
+        modulation: "qpsk" or "bpsk". "joint" and `differential` take only QPSK.
         settings: The algorithm's own; see `setting_names`. The default has none. "joint" has
             `others`, other users' codes of shape (users, tx, N), and learns any that it lacks.
 
@@ -74,11 +88,15 @@ class Receiver:
         rx_antennas: int = 1,
         algorithm: str | type[Algorithm] | None = None,
         differential: bool = False,
+        modulation: str = "qpsk",
         **settings: Any,
     ) -> None:
-        self.model = SignalModel(codes, paths, rx_antennas)
+        self.model = SignalModel(codes, paths, rx_antennas, modulation)
+        self.model.check_dimension()
         self._kind = find_algorithm(algorithm)
         self._differential = checks.flag("differential", differential)
+        if differential:
+            self.model.waveform.require_qpsk("differential coding")
         self.settings = self._kind.Settings
         self.configure(**settings)
         load_kernels(Receiver, self._kind)
@@ -90,7 +108,7 @@ class Receiver:
         self._decoder = DifferentialDecoder(self.model.tx_antennas)
         self._algorithm: Algorithm | None = None
         self._abandoned: Algorithm | None = None
-        self._quality = Quality()
+        self._quality = Quality(constellation=self.model.constellation)
         self._given: deque[tuple[int, Array]] = deque()
         self._given_now: Array | None = None
         self._held = self._position = 0
@@ -102,13 +120,7 @@ class Receiver:
 
     def configure(self, **settings: Any) -> None:
         """Change the algorithm's `settings` while streaming."""
-        owner = f"the {self._kind.__name__.lower()} receiver"
-        takers = [name for name in ALGORITHMS if set(settings) <= set(setting_names(name))]
-        if takers and not set(settings) <= set(setting_names(self._kind)):
-            owner = f"unlike algorithm={takers[0]!r}, {owner}"
-        changed = checks.settings(self.settings, owner, settings)
-        self._kind.check(self.model, changed)
-        self.settings = changed
+        self.settings = changed_settings(self._kind, self.model, self.settings, settings)
 
     def use_channel(self, taps: ArrayLike, ahead: int = 0) -> None:
         """Use a channel from outside instead of the receiver's own estimate.
@@ -144,7 +156,7 @@ class Receiver:
 
     @property
     def locked(self) -> bool:
-        """Whether the latest symbols look like this user's QPSK."""
+        """Whether the latest symbols look like this user's."""
         return self._quality.locked and self._algorithm is not None and self._algorithm.confident
 
     @property
@@ -170,7 +182,7 @@ class Receiver:
             return self._deliver([*last, self._run(None)])[:owed]
 
     def _deliver(self, pieces: list[Array]) -> Array:
-        soft = fold(joined(pieces), self.model.tx_antennas)
+        soft = self.model.space_time.fold(joined(pieces))
         return self._decoder.process(soft) if self._differential else soft
 
     def _step(self, block: Block) -> Array:
@@ -227,6 +239,6 @@ class Receiver:
 
     def _abandon(self) -> None:
         self._algorithm, self._abandoned = None, self._algorithm
-        self._quality = Quality()
+        self._quality = Quality(constellation=self.model.constellation)
         self._lost, self._had_lock = 0, False
         self.restarts += 1

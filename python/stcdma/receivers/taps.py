@@ -16,9 +16,9 @@ from scipy.linalg import solve_triangular
 
 from .._util.arrays import Array, energy, squared
 from .._util.compiler import kernel
-from ..waveform import qpsk
+from ..waveform import psk
+from ..waveform.constellation import Soft
 from ..waveform.model import SignalModel
-from ..waveform.qpsk import Soft, residual_variance, soften
 
 #: The memories that may be chosen, in pairs, and the one to start with. Longer ones would gain
 #: 0.2 dB at most, and could not hold the constellation's phase, which weak decisions barely show.
@@ -29,32 +29,27 @@ _FIRST_SYMBOLS = 32
 _LEAST_KEPT, _LOADING = 0.5, 0.05
 #: In a fade, symbols are scaled as if the taps had this share of their mean energy.
 _DEEPEST = 0.3
-#: The signature is measured over this many symbols at a time, which no fading changes.
-_GROUP = 12
 
 
-class Followed(NamedTuple):
+class Prediction(NamedTuple):
     """What a block showed, on symbols that had no part in the taps used for them."""
 
     #: The outputs of the causal pass. They make a fair test of lock.
     predicted: Array
     #: Radians for each symbol by which the carrier turned the taps.
     rotation: float
-    #: The energy of the signature inside the span of C, and in all.
-    inside: float
-    total: float
 
 
 class TapTracker:
     """Gives folded soft symbols one block late. Rows of zeros are erasures, and give zeros."""
 
     def __init__(self, model: SignalModel) -> None:
-        self._model = model
+        self._model, self._points = model, model.constellation
         basis, self._triangle = np.linalg.qr(model.constraint)
         self._basis = basis.astype(np.complex64)
         size = model.rx_antennas * basis.shape[1]
-        #: A carrier turns the first antenna's taps one way, and the conjugated second's the other.
-        self._signs = 1 - 2 * (np.arange(size) // model.paths % model.tx_antennas)
+        #: The way that a carrier turns each tap.
+        self._signs = np.resize(model.space_time.directions.repeat(model.paths), size)
         self._choice = _FIRST_MEMORY
         self._covariance: Array | None = None
         self._weight = 0.0
@@ -66,7 +61,7 @@ class TapTracker:
         self.held = Soft(self._now[:0], self._now[:0], 0.0, 1.0)
         #: The SINR of each of those, and of each symbol that the last step gave out.
         self.held_sinrs = self.sinrs = np.zeros(0)
-        self.latest = Followed(self._now[:0], 0.0, 0.0, 0.0)
+        self.latest = Prediction(self._now[:0], 0.0)
 
     @property
     def memory(self) -> float:
@@ -89,7 +84,7 @@ class TapTracker:
         fingers = np.concatenate([self._fingers, new])
         white = fingers @ whitener
         step = min(1.5 / _MEMORIES[self._choice], 0.5)
-        predicted, guessed = _decide(white[ready:], self._now @ whitener, step)
+        predicted, guessed = _decide(white[ready:], self._now @ whitener, step, self._points.order)
         products = _by_pairs(fingers, np.concatenate([self.held.decisions, guessed]))
         present = (fingers[::2, 0] != 0).astype(np.float32)
         taps = self._smooth(products, present, whitener)
@@ -97,7 +92,7 @@ class TapTracker:
         strengths = squared(white_taps).sum(axis=1) + np.float32(1e-20)
         outputs = (white_taps.conj() * white).sum(axis=1)
         outputs /= np.maximum(strengths, _DEEPEST * strengths.mean())
-        soft = soften(outputs, 1 / residual_variance(outputs))
+        soft = self._points.soften(outputs, 1 / self._points.residual_variance(outputs))
         sinrs = soft.sinr * strengths / strengths.mean()
 
         self._retire(products[: ready // 2], present[: ready // 2])
@@ -106,9 +101,7 @@ class TapTracker:
         taps = taps[ready // 2 :]
         self._learn_noise(new - self.held.decisions[:, None] * np.repeat(taps, 2, axis=0))
         rotation, self._now = self._rotation(np.vstack([self._now, taps])), taps[-1]
-        groups = signatures(observations, self.held.decisions)
-        inside = groups @ self._basis
-        self.latest = Followed(predicted, rotation, steady_energy(inside), steady_energy(groups))
+        self.latest = Prediction(predicted, rotation)
         return soft.symbols[:ready]
 
     def pause(self) -> Array:
@@ -119,7 +112,7 @@ class TapTracker:
         return ready
 
     def turn(self, phasor: complex) -> None:
-        """Multiply the output by a quarter turn from the held block on."""
+        """Multiply the output by one of the constellation's turns, from the held block on."""
         factor = np.complex64(phasor)
         self._now, self._past = self._now * factor.conjugate(), self._past * factor.conjugate()
         self.held = self.held._replace(
@@ -131,7 +124,7 @@ class TapTracker:
         first = fingers[fingers[:, 0] != 0][:_FIRST_SYMBOLS]
         values, vectors = np.linalg.eigh(first.T @ first.conj() / max(len(first), 1))
         outputs = first @ vectors[:, -1].conj()
-        turn = np.exp(1j * qpsk.phase_error(outputs**4))
+        turn = np.exp(1j * self._points.phase_error(outputs**self._points.order))
         self._now = (vectors[:, -1] * turn * abs(values[-1]) ** 0.5).astype(np.complex64)
         noise = max(values[:-1].sum(), 1e-3 * values[-1], 1e-20) / len(values)
         self._covariance, self._weight = np.eye(len(values)) * noise * len(fingers), len(fingers)
@@ -178,19 +171,6 @@ class TapTracker:
         return float(turns @ self._signs) / (2 * energy(taps[1:]) + 1e-30)
 
 
-def signatures(observations: Array, decisions: Array) -> Array:
-    """Return the sum of y conj(b) over each few symbols, shape (groups, rx_antennas, dimension)."""
-    groups = len(decisions) // _GROUP
-    rows = observations[: groups * _GROUP].reshape(groups, _GROUP, -1)
-    sums = decisions[: groups * _GROUP].conj().reshape(groups, 1, _GROUP) @ rows
-    return sums.reshape(groups, *observations.shape[1:])
-
-
-def steady_energy(groups: Array) -> float:
-    """Return the energy that consecutive groups share. Their independent noise adds none."""
-    return float(np.vdot(groups[:-1], groups[1:]).real)
-
-
 def _by_pairs(fingers: Array, decisions: Array) -> Array:
     """Return the mean of u conj(b) over each pair: a noisy sample of the taps."""
     products = fingers * (0.5 * decisions.conj())[:, None]
@@ -205,8 +185,8 @@ def _weights(choice: int, pairs: int) -> tuple[Array, Array]:
     return weights.astype(np.float32), np.exp(-np.minimum((times + 1) / memory, 30)).astype("f")
 
 
-@kernel("c8[:, ::1], c8[::1], f8")
-def _decide(fingers: Array, taps: Array, step: float) -> tuple[Array, Array]:
+@kernel("c8[:, ::1], c8[::1], f8, i8")
+def _decide(fingers: Array, taps: Array, step: float, order: int) -> tuple[Array, Array]:
     """Decide pair by pair on whitened fingers, moving the taps a `step` towards each.
 
     Return the outputs, at a noise power of 1, and the soft decisions.
@@ -218,7 +198,7 @@ def _decide(fingers: Array, taps: Array, step: float) -> tuple[Array, Array]:
             matched, size = pair.dot(np.conj(taps)), energy(taps) ** 0.5 + 1e-20
             for n in range(2):
                 z = complex(matched[n])
-                outputs[first + n], decisions[first + n] = z / size, qpsk.posterior_mean(z)
+                outputs[first + n], decisions[first + n] = z / size, psk.posterior_mean(z, order)
             sample = np.conj(decisions[first : first + 2]).dot(pair)
             taps = taps * np.float32(1 - step) + sample * np.float32(step / 2)
     return outputs, decisions

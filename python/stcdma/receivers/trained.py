@@ -9,8 +9,7 @@ from scipy.linalg.blas import zdotc, zgemv, zgerc
 
 from .._util import checks
 from .._util.arrays import Array, as_symbols
-from ..waveform import qpsk
-from ..waveform.alamouti import fold
+from ..waveform import psk
 from ..waveform.model import SignalModel
 from .algorithm import Algorithm
 from .ccm import Ccm, CcmSettings
@@ -65,10 +64,10 @@ class Trained(Algorithm):
         rows = observations.reshape(len(observations), -1).astype(complex)
         known = self._known(observations).tolist()
         decay, growth = self.settings.forgetting**0.5, 1.0
-        outputs, references = [], []
+        outputs, references, order = [], [], self.model.constellation.order
         for index, row in enumerate(rows):
             output = zdotc(self._weights, row)
-            wanted = known[index] if index < len(known) else qpsk.nearest_point(output)
+            wanted = known[index] if index < len(known) else psk.nearest_point(output, order)
             # Forgetting gives each new term a growing weight, which is taken out after the block.
             growth /= decay
             gain = zgemv(1, self._inverse, row)
@@ -88,12 +87,12 @@ class Trained(Algorithm):
         training, count = self.settings.training, len(observations)
         if self.start < len(training):
             first = self.start + self._seen
-            return fold(training[first : first + count], self.model.tx_antennas)
+            return self.model.space_time.fold(training[first : first + count])
         if self._seen >= _RETRAINING:
             self._teacher = None
             return training[:0]
         self._teacher = self._teacher or Ccm(self.model, CcmSettings())
-        return qpsk.decide(self._teacher.step(observations))
+        return self.model.constellation.decide(self._teacher.step(observations))
 
     def _settle(self, growth: float) -> None:
         inverse = (self._inverse + self._inverse.conj().T) * (growth / 2)

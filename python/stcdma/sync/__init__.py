@@ -1,23 +1,11 @@
-"""From a radio's samples to aligned chips, knowing only the wanted user's codes.
+"""The parts of the receive chain that find a user in a radio's samples, and follow it.
 
-`sampler` is the matched filter. `lines` finds the clock and the carrier, `boundary` the pairs,
-`alignment` refines them, and `acquisition` puts these together. `tracking` holds a lock, with the
-loops in `phase` and `clock`. `synchroniser` runs the stream, from `intake` to `outlet`.
+`history` keeps the samples, and `sampler` and `batch` read chips from them. `search` finds the
+user. A `lock` follows it, with one of the `detectors` and the `loops`. `stcdma.link` joins them.
 """
 
-from .diagnosis import Diagnosis
-from .outlet import Synchronised
+from .detectors import TrackerState
 from .pace import Pace
-from .synchroniser import Synchroniser, SyncState
 from .timestamps import Timestamps
-from .tracking import TrackerState
 
-__all__ = [
-    "Diagnosis",
-    "Pace",
-    "SyncState",
-    "Synchronised",
-    "Synchroniser",
-    "Timestamps",
-    "TrackerState",
-]
+__all__ = ["Pace", "Timestamps", "TrackerState"]

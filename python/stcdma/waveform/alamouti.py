@@ -1,9 +1,7 @@
-"""Alamouti coding, and the change of variables that makes it look like plain CDMA.
+"""Spreading, and the short cuts that Alamouti's pairs allow.
 
-For the pair (a, b), antenna 1 sends a then -conj(b), and antenna 2 sends b then conj(a).
-Antenna 1's sequence is called the *folded* stream. A blind receiver turns a and b in opposite
-directions, so it turns every folded symbol the same way: receivers, phase trackers and
-differential coding all work on the folded stream. With one antenna, folding does nothing.
+For the pair (a, b), antenna 1 sends a then -conj(b), and antenna 2 sends b then conj(a). Each
+symbol of the folded stream (see `space_time`) so has a *partner*, which is sent at the same time.
 """
 
 from typing import Any
@@ -14,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._util.arrays import Array, as_symbols
 from .._util.compiler import kernel
 from ..codes import as_codes
+from .space_time import SPACE_TIME_CODES
 
 _PARTNER_SIGNS = np.array([[1], [-1]], np.float32)
 #: What blindness may multiply a pair by: opposite turns with two antennas, or equal ones with one.
@@ -22,10 +21,7 @@ AMBIGUITIES = np.array([[1, 1], [-1, -1], [1j, -1j], [-1j, 1j], [1j, 1j], [-1j, 
 
 def fold(symbols: Array, tx_antennas: int = 2) -> Array:
     """Map (a, b) to (a, -conj b) along the last axis. Folding twice gives the symbols back."""
-    folded = symbols.copy()
-    if tx_antennas == 2:
-        folded.real[..., 1::2] *= -1
-    return folded
+    return SPACE_TIME_CODES[tx_antennas].fold(symbols)
 
 
 @kernel()
@@ -70,24 +66,9 @@ def split_late(folded: Array, before: complex) -> Array:
     return other
 
 
-def determinants(first: Array, second: Array) -> Array:
-    """Return (|a|^2 + |b|^2) h1 h2 for each two symbols in a row, if they are a pair.
-
-    `first` and `second`, shape (symbols, n), are despread with each antenna's code. The result
-    holds no data, and turns at twice the carrier offset.
-    """
-    one, two = first[:, :, None], second[:, None, :]
-    return (one[:-1] * two[1:] - two[:-1] * one[1:]).reshape(len(one) - 1, -1)
-
-
 def encode(symbols: Array, tx_antennas: int) -> Array:
     """Return what each antenna sends, (tx_antennas, ..., n), for symbols (..., n)."""
-    sent = np.empty((tx_antennas, *symbols.shape), symbols.dtype)
-    sent[0] = fold(symbols, tx_antennas)
-    if tx_antennas == 2:
-        sent[1, ..., 0::2] = symbols[..., 1::2]
-        sent[1, ..., 1::2] = symbols[..., 0::2].conj()
-    return sent
+    return SPACE_TIME_CODES[tx_antennas].encode(symbols)
 
 
 def spread_users(symbols: Array, codes: Array) -> Array:

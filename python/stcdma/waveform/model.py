@@ -6,10 +6,12 @@ import numpy as np
 from scipy.linalg import block_diag, convolution_matrix
 
 from .._util import checks
-from .._util.arrays import Array, energy
+from .._util.arrays import Array, energy, phasors
 from .._util.compiler import kernel
 from .._util.limits import MAX_DIMENSION, MAX_PATHS
-from ..codes import as_codes, codes_differ
+from ..codes import codes_differ
+from .space_time import SPACE_TIME_CODES
+from .waveform import Waveform
 
 _NO_PHASES = np.zeros(0)
 
@@ -31,11 +33,16 @@ class SignalModel:
             `code_book()`.
         paths: The longest channel to allow for, in chips, from 1 to N.
         rx_antennas: From 1 to 4.
+        modulation: "qpsk" or "bpsk". The `constellation` has its `points`, and can `decide`.
     """
 
-    def __init__(self, codes: Any = None, paths: int = 6, rx_antennas: int = 1) -> None:
-        self.codes = as_codes(codes)
-        if not codes_differ(codes):
+    def __init__(
+        self, codes: Any = None, paths: int = 6, rx_antennas: int = 1, modulation: str = "qpsk"
+    ) -> None:
+        self.waveform = codes if isinstance(codes, Waveform) else Waveform.of(codes, modulation)
+        self.codes, self.space_time = self.waveform.codes, self.waveform.space_time
+        self.constellation = self.waveform.constellation
+        if not codes_differ(np.sign(self.codes)):
             raise ValueError(
                 "a blind receiver needs a different code on each transmit antenna, "
                 "got the same code, or its negative, on both"
@@ -46,20 +53,21 @@ class SignalModel:
         self.rx_antennas = checks.rx_antennas(rx_antennas)
         #: Chips that one symbol touches; the paper's M.
         self.window = self.length + self.paths - 1
-        #: The length of each half of y, or 0 if one transmit antenna leaves it whole.
-        self.half = self.window * (self.tx_antennas - 1)
+        #: The length of each half of y, or 0 if it is not made of Alamouti's two.
+        self.half = self.window * self.space_time.paired
         #: Length of y.
         self.dimension = self.tx_antennas * self.window
-        checks.integer(
-            "tx_antennas x rx_antennas x (code length + paths - 1)",
-            self.rx_antennas * self.dimension,
-            1,
-            MAX_DIMENSION,
-        )
+        #: Each transmit antenna's code at each delay, shape (tx, window, paths).
+        self.delayed_codes = np.array([convolution_matrix(code, self.paths) for code in self.codes])
         #: C, shape (dimension, tx_antennas * paths): each code at each delay.
-        self.constraint: Array = block_diag(
-            *(convolution_matrix(code, self.paths) for code in self.codes)
-        )
+        self.constraint: Array = block_diag(*self.delayed_codes)
+        #: Orthonormal columns that span those of C, as complex64.
+        self.basis: Array = np.linalg.qr(self.constraint)[0].astype(np.complex64)
+
+    def check_dimension(self) -> None:
+        """Refuse a model whose covariance matrix, over all antennas, would be too large."""
+        name = "tx_antennas x rx_antennas x (code length + paths - 1)"
+        checks.integer(name, self.rx_antennas * self.dimension, 1, MAX_DIMENSION)
 
     def observe(self, chips: Array, phases: Array | None = None, out: Array | None = None) -> Array:
         """Stack chips into one observation y per symbol and antenna.
@@ -76,12 +84,24 @@ class SignalModel:
         count = (chips.shape[1] - self.paths + 1) // self.length
         shape = count, len(chips), self.tx_antennas, self.window
         stacked = np.empty(shape, chips.dtype) if out is None else out.reshape(shape)
-        if count % self.tx_antennas or (phases is not None and 2 * len(phases) != count):
+        if count % self.space_time.slots or (phases is not None and 2 * len(phases) != count):
             raise ValueError(
                 f"chips must hold whole pairs, one for each phase, got {count} symbols"
             )
-        _stack(chips, self.length, _NO_PHASES if phases is None else phases, stacked)
+        code, phases = self.space_time, _NO_PHASES if phases is None else phases
+        _stack(chips, self.length, phases, code.sources, code.signs, code.mirrored, stacked)
         return stacked.reshape(count, len(chips), self.dimension)
+
+    def turned(self, observations: Array, phases: Array) -> Array:
+        """Return `observations` with `phases` taken out of the carrier, as `observe` would."""
+        turns = np.exp(-1j * np.outer(phases, self.space_time.directions)).astype(np.complex64)
+        parts = observations.reshape(len(phases), -1, self.tx_antennas, self.window)
+        return (parts * turns[:, None, :, None]).reshape(observations.shape)
+
+    def carrier_ramps(self, carriers: Array) -> Array:
+        """Return how each of the `carriers`, in cycles per chip, turns y: (carriers, dimension)."""
+        times = np.outer(self.space_time.directions, np.arange(self.window)).ravel()
+        return phasors(np.outer(carriers, times))
 
     def taps(self, stacked: Array) -> Array:
         """Turn g, `stacked` as (rx_antennas, tx * paths), into taps (rx_antennas, tx, paths).
@@ -89,7 +109,7 @@ class SignalModel:
         They are scaled to a mean energy of 1 per receive antenna.
         """
         taps = np.array(stacked, np.complex128, order="C").reshape(-1, self.tx_antennas, self.paths)
-        taps.imag[:, 1:] *= -1
+        taps.imag *= self.space_time.directions[:, None]
         return taps * (len(taps) / (energy(taps) or 1)) ** 0.5
 
     def stacked(self, taps: Any) -> Array:
@@ -106,21 +126,40 @@ class SignalModel:
         return rows / norms
 
 
-def _stack_by_strides(chips: Array, length: int, phases: Array, stacked: Array) -> None:
-    count, antennas, tx_antennas, window = stacked.shape
+def _stack_by_strides(
+    chips: Array,
+    length: int,
+    phases: Array,
+    sources: Array,
+    signs: Array,
+    mirrored: Array,
+    stacked: Array,
+) -> None:
+    (count, antennas, _, window), slots = stacked.shape, sources.shape[1]
     strides = (length * chips.itemsize, *chips.strides)
     windows: Array = np.ndarray((count, antennas, window), chips.dtype, chips.data, strides=strides)
     if len(phases):
         windows = windows * np.exp(-1j * phases).astype(chips.dtype).repeat(2)[:, None, None]
-    stacked[:, :, 0] = windows
-    if tx_antennas == 2:
-        np.conjugate(windows[1::2], out=stacked[0::2, :, 1])
-        stacked[1::2, :, 1] = -windows[0::2].conj()
+    for (tx, slot), source in np.ndenumerate(sources):
+        part = windows[source::slots].conj() if mirrored[tx] else windows[source::slots]
+        stacked[slot::slots, :, tx] = part if signs[tx, slot] > 0 else -part
 
 
-@kernel("c8[:, ::1], i8, f8[::1], c8[:, :, :, ::1]", plain=_stack_by_strides)
-def _stack(chips: Array, length: int, phases: Array, stacked: Array) -> None:
-    count, antennas, tx_antennas, window = stacked.shape
+@kernel(
+    "c8[:, ::1], i8, f8[::1], i8[:, ::1], f4[:, ::1], b1[::1], c8[:, :, :, ::1]",
+    plain=_stack_by_strides,
+)
+def _stack(
+    chips: Array,
+    length: int,
+    phases: Array,
+    sources: Array,
+    signs: Array,
+    mirrored: Array,
+    stacked: Array,
+) -> None:
+    """Fill in the first transmit antenna's part of each y, and from those the others' parts."""
+    (count, antennas, tx_antennas, window), slots = stacked.shape, sources.shape[1]
     turn = np.complex64(1)
     for symbol in range(count):
         if len(phases) and symbol % 2 == 0:
@@ -129,16 +168,22 @@ def _stack(chips: Array, length: int, phases: Array, stacked: Array) -> None:
             source, own = chips[antenna, symbol * length :], stacked[symbol, antenna, 0]
             for n in range(window):
                 own[n] = source[n] * turn
-            if tx_antennas == 2:
-                mirror, sign = stacked[symbol ^ 1, antenna, 1], np.float32(2 * (symbol % 2) - 1)
-                for n in range(window):
-                    mirror[n] = complex(sign * own[n].real, -sign * own[n].imag)
+    for tx in range(1, tx_antennas):
+        for slot in range(slots):
+            real = signs[tx, slot]
+            imag = -real if mirrored[tx] else real
+            for first in range(0, count, slots):
+                for antenna in range(antennas):
+                    own = stacked[first + sources[tx, slot], antenna, 0]
+                    part = stacked[first + slot, antenna, tx]
+                    for n in range(window):
+                        part[n] = complex(real * own[n].real, imag * own[n].imag)
 
 
 def stack_taps(taps: Array) -> Array:
     """Return g = [h1; conj h2] for taps (..., tx_antennas, paths), shape (..., tx * paths)."""
     stacked = taps.astype(np.complex128)
-    stacked[..., 1:, :] = stacked[..., 1:, :].conj()
+    stacked.imag *= SPACE_TIME_CODES[taps.shape[-2]].directions[:, None]
     return stacked.reshape(*taps.shape[:-2], -1)
 
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..._util.arrays import Array, squared
 from ..._util.compiler import kernel
+from ...waveform import psk
 from ...waveform.alamouti import partners
-from ...waveform.qpsk import Soft, residual_variance, soften_parts
+from ...waveform.constellation import Soft
+from ...waveform.model import SignalModel
 from .fit import FACTORS, Filter, Fit, solve_filter
 
 #: Residual variance flatters a poor SINR, as wrong decisions hide some of it.
@@ -41,18 +43,26 @@ class Drift(NamedTuple):
 NO_DRIFT = Drift((0j,) * 4, 0)
 
 
-def guess(outputs: Array, drift: Drift, later: int = 0) -> Soft:
+def guess(model: SignalModel, outputs: Array, drift: Drift, later: int = 0) -> Soft:
     """Decide on a filter's outputs that begin so many symbols after the span of its `drift`."""
-    return Soft(*_guess(outputs, drift.span + later, drift.span, *drift.lines))
+    order = model.constellation.order
+    return Soft(*_guess(outputs, order, drift.span + later, drift.span, *drift.lines))
 
 
-@kernel("c8[::1], i8, i8, c8, c8, c8, c8")
+@kernel("c8[::1], i8, i8, i8, c8, c8, c8, c8")
 def _guess(
-    outputs: Array, start: int, span: int, u: complex, du: complex, v: complex, dv: complex
+    outputs: Array,
+    order: int,
+    start: int,
+    span: int,
+    u: complex,
+    du: complex,
+    v: complex,
+    dv: complex,
 ) -> tuple[Array, Array, float, float]:
     if span:
         outputs = _undo_lines(outputs, start, span, u, du, v, dv)
-    return soften_parts(outputs, _GUESS_CAUTION / residual_variance(outputs), 1)
+    return psk.soften(outputs, _GUESS_CAUTION / psk.residual_variance(outputs, order), 1, order)
 
 
 @kernel()
@@ -82,6 +92,7 @@ def _undo_lines(
 
 
 def refine(
+    model: SignalModel,
     fit: Fit,
     rows: Array,
     past: Array,
@@ -89,22 +100,26 @@ def refine(
     sinr: float,
     rounds: int,
     drift_rounds: int = 0,
-    paired: bool = True,
 ) -> tuple[Filter, Soft, Drift]:
     """Fit a filter to the decisions on `rows`, decide again, and repeat.
 
     `past` is the correlation from earlier observations. The last `drift_rounds` let the channel
-    move over the rows, and `paired` says that there are two transmit antennas.
+    move over the rows.
     """
     start = rows, past, decisions, sinr
-    correlation, solved, softened, lines = _refine(
-        *fit.factors, *start, rounds, drift_rounds, paired
+    solved, softened, lines = _refine(
+        *fit.factors,
+        *start,
+        rounds,
+        drift_rounds,
+        model.space_time.paired,
+        model.constellation.order,
     )
     drift = Drift(lines, len(rows)) if drift_rounds else NO_DRIFT
-    return fit.identified(solved, correlation), Soft(*softened), drift
+    return Filter(*solved), Soft(*softened), drift
 
 
-@kernel(f"{FACTORS}, c8[:, ::1], c8[::1], c8[::1], f8, i8, i8, b1")
+@kernel(f"{FACTORS}, c8[:, ::1], c8[::1], c8[::1], f8, i8, i8, b1, i8")
 def _refine(
     factor: Array,
     white: Array,
@@ -118,6 +133,7 @@ def _refine(
     rounds: int,
     drift_rounds: int,
     paired: bool,
+    order: int,
 ) -> tuple[Any, ...]:
     zero: Any = np.complex64(0)
     lines: Any = zero, zero, zero, zero
@@ -129,6 +145,6 @@ def _refine(
         if remaining < drift_rounds:
             lines = _fit_lines(outputs, decisions, paired)
             outputs = _undo_lines(outputs, 0, len(rows), *lines)
-        softened = soften_parts(outputs, sinr, 2)
+        softened = psk.soften(outputs, sinr, 2, order)
         decisions, sinr = softened[1], softened[2]
-    return correlation, solved, softened, lines
+    return solved, softened, lines

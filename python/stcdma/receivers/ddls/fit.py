@@ -1,7 +1,6 @@
 """The least-squares filter for one covariance, given the correlation with the symbols."""
 
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -11,20 +10,14 @@ from scipy.linalg.lapack import zpotrf
 from ..._util import linalg
 from ..._util.arrays import Array, energy
 from ..._util.compiler import kernel, plain
-from ..._util.linalg import MATRIX, backward, eliminate, forward, outer_sum
+from ..._util.linalg import FLOOR, MATRIX, backward, eliminate, forward, outer_sum
 from ...waveform.model import SignalModel
 
-#: Least loading, relative to the covariance's diagonal: what single precision can factor.
-FLOOR = 3e-5
 #: Observations from which the mean leverage is measured.
 PROBES = 8
 #: Gamma spans the whole range from the signal to the noise. If its factor's pivots are further
 #: apart than this, single precision is not enough for it.
 _WIDEST_PIVOTS = 20
-#: A signature is the wanted user's if this much of it, once whitened, lies in the span of C.
-_WHITENED_SHARE = 0.6
-#: Or if, unwhitened, this much does of what would not by chance.
-_PLAIN_SHARE = 0.7
 #: The types of `Fit.factors`.
 FACTORS = f"{MATRIX}, {MATRIX}, {MATRIX}, f8, f8"
 
@@ -37,8 +30,6 @@ class Filter(NamedTuple):
     channel: Array
     #: How much of an observation's own decision comes back in its output.
     self_influence: float
-    #: Whether the signature is one that the wanted user's codes can make.
-    fits_codes: bool
     #: The share of the whitened signature that lies in the span of C. `channel` is too small by
     #: this factor.
     share: float
@@ -76,10 +67,6 @@ class Fit:
         #: The mean of y^H R^-1 y: the filter's free parameters for each observation.
         self.leverage = 0.0
 
-    @cached_property
-    def _basis(self) -> Array:
-        return np.linalg.qr(self.constraint)[0].conj().T
-
     def factorise(self, count: float, loading: float, rows: Array) -> None:
         """Load and factor a covariance of `count` observations, of which `rows` are the latest."""
         self.count = count
@@ -96,46 +83,16 @@ class Fit:
         #: What a kernel needs to solve for a filter.
         self.factors = self.factor, self.white, self._gamma, count, self.leverage
 
-    def loaded(self, loading: float, rows: Array, constraint: Array | None = None) -> "Fit":
-        """Return a fit to the same covariance with more loading, and perhaps another C."""
-        other = Fit(self.constraint if constraint is None else constraint)
+    def solve(self, correlation: Array) -> Filter:
+        """Return the filter for a sum of y conj(b)."""
+        return Filter(*solve_filter(*self.factors, correlation))
+
+    def loaded(self, loading: float, rows: Array) -> "Fit":
+        """Return a fit to the same covariance with more loading."""
+        other = Fit(self.constraint)
         linalg.gram(np.ascontiguousarray(np.tril(self.factor).T), other.factor)
         other.factorise(self.count, loading, rows)
         return other
-
-    def power(self, correlation: Array) -> float:
-        """Return the energy that the sum of y conj(b) shows in the span of C, for one symbol."""
-        return energy(self._basis @ correlation) / self.count**2
-
-    def solve(self, correlation: Array, identify: bool = True) -> Filter:
-        """Return the filter for a sum of y conj(b). Only with `identify` is `fits_codes` sure."""
-        return self.identified(solve_filter(*self.factors, correlation), correlation, identify)
-
-    def identified(self, solved: Any, correlation: Array, identify: bool = True) -> Filter:
-        """Add to what `solve_filter` returns whether it is the wanted user's."""
-        weights, channel, influence, share = solved
-        fits = share > _WHITENED_SHARE or (identify and self._fits_despite_mismatch(correlation))
-        return Filter(weights, channel, influence, fits, share)
-
-    def tolerant_share(self, correlation: Array, constraint: Array | None = None) -> float:
-        """Return `Filter.share` with only what is stronger than the wanted user whitened.
-
-        Full whitening magnifies energy outside the model by the SNR. This leaves it as it is, and
-        still removes what strong users leak into the correlation.
-        """
-        loading = self.count * self.power(correlation)
-        fit = self.loaded(loading, self.factor[:0], constraint)
-        return fit.solve(correlation, identify=False).share
-
-    def _fits_despite_mismatch(self, correlation: Array) -> bool:
-        """Without strong users no whitening is needed, which saves a factorisation."""
-        by_chance = self._size / len(correlation)
-        needed = _PLAIN_SHARE + (1 - _PLAIN_SHARE) * by_chance
-        plain = self.power(correlation) * self.count**2
-        return bool(
-            plain > needed * energy(correlation)
-            or self.tolerant_share(correlation) > _WHITENED_SHARE
-        )
 
 
 @kernel(f"{MATRIX}, {MATRIX}, {MATRIX}, c8[:, ::1], f8, c8[:, ::1]")
@@ -174,7 +131,7 @@ def project(factor: Array, white: Array, gamma: Array, correlation: Array) -> tu
 def solve_filter(
     factor: Array, white: Array, gamma: Array, count: float, leverage: float, correlation: Array
 ) -> tuple[Array, Array, float, float]:
-    """Return the fields of a `Filter`, but for `fits_codes`."""
+    """Return the fields of a `Filter`."""
     whitened, projection, channel = project(factor, white, gamma, correlation)
     inside, total = float(np.vdot(projection, channel).real) / count, energy(whitened) / count
     kappa = min(inside / max(1 - total + inside, 1e-9), 1.0)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._util.arrays import Array, energy, present
 from ..._util.compiler import kernel
-from ...waveform import qpsk
-from ...waveform.qpsk import residual_variance
+from ...waveform import psk
+from ...waveform.constellation import Constellation
 from .decisions import apply
 
 #: Bounds on the memory, in symbols, beyond the two blocks being decided.
@@ -35,7 +35,8 @@ class Memory:
     memory grows.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, constellation: Constellation) -> None:
+        self._order, self._variance = constellation.order, constellation.residual_variance
         self.symbols = _LONGEST
         #: The log of the latest block's residual variance over what was expected.
         self.variance_rise = 0.0
@@ -45,12 +46,12 @@ class Memory:
 
     def restart(self, symbols: Array) -> None:
         """Take note of a filter that does not follow from the ones before."""
-        self._expected = residual_variance(symbols)
+        self._expected = self._variance(symbols)
         self._mean = self._movement = None
 
     def fitted(self, weights: Array, symbols: Array, share: float) -> None:
         """Take note of a unit-gain filter, of its output, and of the new data's share in it."""
-        latest = residual_variance(symbols)
+        latest = self._variance(symbols)
         self._expected += (latest - self._expected) * (
             1 if self.variance_rise > 2 * _CHANCE else 0.4
         )
@@ -62,12 +63,12 @@ class Memory:
     def judge(self, rows: Array, outputs: Array, kept: float, leverage: float) -> None:
         """Steer by the last filter's `outputs` on new `rows`. `kept` symbols are in the fit."""
         self.variance_rise = (
-            math.log((residual_variance(outputs) + _HARMLESS) / (self._expected + _HARMLESS))
+            math.log((self._variance(outputs) + _HARMLESS) / (self._expected + _HARMLESS))
             - 2 * leverage
         )
         change = -max(self.variance_rise - _CHANCE, 0)
         if self._movement is not None:
-            change += _STEP * _trend(self._movement, rows, outputs)
+            change += _STEP * _trend(self._movement, rows, outputs, self._order)
         symbols = min(self.symbols, _HEADROOM * kept + 2 * len(rows)) * math.exp(change)
         self.symbols = min(max(symbols, _SHORTEST), _LONGEST)
 
@@ -84,10 +85,10 @@ def _follow(mean: Array, weights: Array, step: float) -> Array:
     return movement
 
 
-@kernel("c8[::1], c8[:, ::1], c8[::1]")
-def _trend(movement: Array, rows: Array, outputs: Array) -> float:
+@kernel("c8[::1], c8[:, ::1], c8[::1], i8")
+def _trend(movement: Array, rows: Array, outputs: Array, order: int) -> float:
     """Return how far a step along `movement` would add to the errors, in standard deviations."""
-    change, points = apply(movement, rows), qpsk.nearest(outputs)
+    change, points = apply(movement, rows), psk.nearest(outputs, order)
     gain = np.float32(np.vdot(points, outputs).real / present(outputs))
     errors = (outputs - points * gain) * (outputs != 0)
     spread = energy(change) * energy(errors) / (2 * present(outputs))

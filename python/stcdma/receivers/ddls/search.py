@@ -4,16 +4,16 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import cho_solve, eigh
 from scipy.linalg.blas import ctrsm
 
 from ..._util import linalg
 from ..._util.arrays import Array, energy, present
-from ...waveform import qpsk
+from ...waveform.constellation import Soft
 from ...waveform.model import SignalModel
-from ...waveform.qpsk import Soft, soften
-from .decisions import apply, refine
-from .fit import FLOOR, Filter, Fit, joint_constraint
+from ..identity import Signature
+from .decisions import apply, correlate, refine
+from .fit import Filter, Fit, joint_constraint
 
 #: Eigenvectors tried. Under heavy load the channel is not always the one with the least eigenvalue.
 _CANDIDATES = 3
@@ -35,11 +35,13 @@ class Solution(NamedTuple):
     fit: Fit
     filter: Filter
     soft: Soft
+    #: Whether its user is the wanted one.
+    ours: bool
 
     @property
     def merit(self) -> tuple[bool, float]:
         """Any filter for the wanted user beats any that is not."""
-        return self.filter.fits_codes, self.soft.sinr
+        return self.ours, self.soft.sinr
 
     @property
     def unit_weights(self) -> Array:
@@ -55,14 +57,19 @@ def blind_loading(covariance: Array, count: int) -> float:
     """
     size = max(min(len(covariance), 3 * count // 4), 1)
     corner = np.array(covariance[:size, :size], order="F")
-    corner += np.eye(size, dtype=np.float32) * FLOOR * corner.diagonal().real.max()
+    corner += np.eye(size, dtype=np.float32) * linalg.FLOOR * corner.diagonal().real.max()
     linalg.cholesky(corner)
     variances = corner.diagonal().real ** 2 / (count - np.arange(size))
     return len(covariance) * float(np.sort(variances)[size // 5])
 
 
 def solve(
-    fit: Fit, rows: Array, starts: Sequence[Array] = (), blind: bool = True, robust: bool = True
+    model: SignalModel,
+    fit: Fit,
+    rows: Array,
+    starts: Sequence[Array] = (),
+    blind: bool = True,
+    robust: bool = True,
 ) -> Solution:
     """Return the best filter that follows from `starts` or, if `blind`, from the codes alone.
 
@@ -70,11 +77,11 @@ def solve(
     cancel the wanted user. So if it finds nothing, a `robust` search tries loadings near that
     user's power.
     """
-    best = _best(fit, rows, [*(_blind_starts(fit, rows) if blind else []), *starts])
+    best = _best(model, fit, rows, [*(_blind_starts(model, fit, rows) if blind else []), *starts])
     if not (blind and robust) or best.merit > (True, SURE_SINR):
         return best
     for loaded in _robust_fits(fit, rows):
-        found = _best(loaded, rows, _blind_starts(loaded, rows))
+        found = _best(model, loaded, rows, _blind_starts(model, loaded, rows))
         best = max(best, found, key=lambda solution: solution.merit)
         if best.merit > (True, SURE_SINR):
             break
@@ -83,7 +90,7 @@ def solve(
 
 def blind_solution(model: SignalModel, observations: Array, robust: bool = True) -> Solution:
     """Solve a batch (symbols, rx_antennas, dimension) from nothing. See `solve` for `robust`."""
-    return solve(*_blind_fit(model, observations), robust=robust)
+    return solve(model, *_blind_fit(model, observations), robust=robust)
 
 
 def trained_solution(
@@ -91,7 +98,21 @@ def trained_solution(
 ) -> Solution:
     """Solve a batch from another detector's decisions, which it made at this SINR."""
     fit, rows = _blind_fit(model, observations)
-    return Solution(fit, *refine(fit, rows, np.zeros_like(rows[0]), decisions, sinr, _ROUNDS)[:2])
+    return _identified(model, fit, rows, _trained(model, fit, rows, decisions, sinr, _ROUNDS))
+
+
+def unconstrained(model: SignalModel, observations: Array, soft: Soft) -> Soft:
+    """Return the symbols that a filter settles on from these, when the codes do not hold it.
+
+    The codes can hold a filter on a mix of other users, whose signature then fits them. Without
+    the codes it slides on to one of those users. It stays on a user that is really there.
+    """
+    fit, rows = _blind_fit(model, observations)
+    for _ in range(2 * _ROUNDS):
+        weights = cho_solve((fit.factor, True), correlate(rows, soft.decisions), check_finite=False)
+        outputs = apply(weights, rows) - np.float32(fit.leverage) * soft.decisions
+        soft = model.constellation.soften(outputs, soft.sinr)
+    return soft
 
 
 def _blind_fit(model: SignalModel, observations: Array) -> tuple[Fit, Array]:
@@ -107,15 +128,31 @@ def refit(model: SignalModel, earlier: Solution, observations: Array, soft: Soft
     linalg.gram(rows, fit.factor, model.half)
     noise = 1 / (soft.sinr * float(np.linalg.norm(earlier.unit_weights)) ** 2)
     fit.factorise(present(rows[:, 0]), _REFIT_LOADING * len(rows) * noise, rows)
-    return Solution(
-        fit, *refine(fit, rows, np.zeros_like(rows[0]), soft.decisions, soft.sinr, _ROUNDS // 2)[:2]
+    return _identified(
+        model, fit, rows, _trained(model, fit, rows, soft.decisions, soft.sinr, _ROUNDS // 2)
     )
 
 
-def _best(fit: Fit, rows: Array, starts: Sequence[Array]) -> Solution:
-    past, softened = np.zeros_like(rows[0]), (soften(start, _FIRST_SINR) for start in starts)
-    refined = (refine(fit, rows, past, soft.decisions, soft.sinr, _ROUNDS) for soft in softened)
-    return max((Solution(fit, *pair[:2]) for pair in refined), key=lambda found: found.merit)
+def _trained(
+    model: SignalModel, fit: Fit, rows: Array, decisions: Array, sinr: float, rounds: int
+) -> tuple[Filter, Soft]:
+    return refine(model, fit, rows, np.zeros_like(rows[0]), decisions, sinr, rounds)[:2]
+
+
+def _identified(model: SignalModel, fit: Fit, rows: Array, found: tuple[Filter, Soft]) -> Solution:
+    return Solution(fit, *found, Signature(model, rows, found[1].decisions).fits())
+
+
+def _best(model: SignalModel, fit: Fit, rows: Array, starts: Sequence[Array]) -> Solution:
+    """Return the start that ends with the highest SINR: of those that are ours, if any is."""
+    softened = (model.constellation.soften(start, _FIRST_SINR) for start in starts)
+    trained = (_trained(model, fit, rows, soft.decisions, soft.sinr, _ROUNDS) for soft in softened)
+    tested = []
+    for found in sorted(trained, key=lambda found: -found[1].sinr):
+        tested.append(_identified(model, fit, rows, found))
+        if tested[-1].ours:
+            return tested[-1]
+    return tested[0]
 
 
 def _channels(fit: Fit) -> tuple[Array, Array]:
@@ -129,12 +166,14 @@ def _channels(fit: Fit) -> tuple[Array, Array]:
     return values, solved @ channels[:, :_CANDIDATES]
 
 
-def _blind_starts(fit: Fit, rows: Array) -> list[Array]:
+def _blind_starts(model: SignalModel, fit: Fit, rows: Array) -> list[Array]:
     """Return minimum-variance outputs for the likeliest channels, each turned onto the grid."""
-    starts = []
+    starts, points = [], model.constellation
     for weights in _channels(fit)[1].T:
         outputs = apply((weights / np.linalg.norm(weights)).astype(np.complex64), rows)
-        starts.append(outputs * complex(np.exp(-1j * qpsk.phase_error(qpsk.unmodulated(outputs)))))
+        starts.append(
+            outputs * complex(np.exp(-1j * points.phase_error(points.unmodulated(outputs))))
+        )
     return starts
 
 

@@ -33,6 +33,8 @@ class Joint(Algorithm):
 
     @classmethod
     def check(cls, model: SignalModel, settings: Any) -> None:
+        model.waveform.require_qpsk("the joint receiver", "leave algorithm out")
+        model.check_dimension()
         given_codes(model, settings.others)
 
     @property

@@ -139,7 +139,7 @@ class Window:
         # What is in doubt of the neighbouring symbols counts as white noise.
         spill = 2 * energy(halves[..., model.length :]) / (model.rx_antennas * model.length)
         floor = noise.power + spill * float(variances.mean())
-        if model.tx_antennas == 2:
+        if model.space_time.paired:
             partners = partner_signatures(halves).reshape(users, -1)
             own, variances = np.concatenate([own, partners]), np.concatenate([variances] * 2)
         matched = noise.suppressed(own).conj()

@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._util.arrays import Array, energy
-from ...waveform import qpsk
 from ...waveform.model import SignalModel
-from ...waveform.qpsk import residual_variance
 from .cancel import Window
 from .downlink import Downlink
-from .follower import OVERLAP, STEPS, Followed, Follower
+from .follower import OVERLAP, STEPS, Cancelled, Follower
 from .noise import Noise, NoiseTracker
 from .roster import Roster, User
 from .start import EXPLAINED, blind_start
@@ -117,15 +115,15 @@ class JointDetector:
         joint = np.ascontiguousarray(block.soft[:, 0])
         match = complex(np.vdot(joint, linear))
         agree = abs(match) ** 2 > _AGREE**2 * energy(joint) * energy(linear) > 0
-        tighter = (agree or block.explained) and residual_variance(
-            joint
-        ) < _BETTER * residual_variance(linear)
+        constellation = self._model.constellation
+        own, theirs = map(constellation.residual_variance, (joint, linear))
+        tighter = (agree or block.explained) and own < _BETTER * theirs
         # Whichever has slipped is brought into step: the worse, or the one that has just come back.
         leads = block.continued and self.state is JointState.TRACKING
         if agree and leads and (tighter or not self._agreed):
-            self._linear_turn = self._joint_turn * qpsk.nearest_turn(match).conjugate()
+            self._linear_turn = self._joint_turn * constellation.nearest_turn(match).conjugate()
         elif agree:
-            self._joint_turn = self._linear_turn * qpsk.nearest_turn(match)
+            self._joint_turn = self._linear_turn * constellation.nearest_turn(match)
         soft, self._agreed = block.soft * np.complex64(self._joint_turn), agree
         if tighter or (block.explained and not trusted):
             self.state = JointState.TRACKING
@@ -184,7 +182,7 @@ class JointDetector:
         found = blind_start(self._model, Window(self._model, first), codes)
         return found and found.later(OVERLAP - first.shape[1] / self._model.length / 2)
 
-    def _learn(self, followed: Followed, fitted: bool) -> None:
+    def _learn(self, followed: Cancelled, fitted: bool) -> None:
         """Bring the codes and the noise up to date. `fitted` says where the taps came from."""
         mended = self.roster.update(followed.last, followed.sinrs[OVERLAP:].mean(axis=0))
         self._downlink = self._follower.ahead(mended, len(followed.last.soft))

@@ -27,7 +27,7 @@ _RATE_MEMORY = 1500
 _ROUNDS = 10
 
 
-class Followed(NamedTuple):
+class Cancelled(NamedTuple):
     """A block's symbols, with the OVERLAP before it. Arrays have a row for each symbol."""
 
     soft: Array
@@ -73,7 +73,7 @@ class Follower:
         if self.step < STEPS[1]:
             self.restart(STEPS[1])
 
-    def follow(self, chips: Array, downlink: Downlink, noise: Noise) -> Followed:
+    def follow(self, chips: Array, downlink: Downlink, noise: Noise) -> Cancelled:
         """Detect chips that begin with the OVERLAP. `downlink` is that at the OVERLAP's end."""
         length, half = self._model.length, OVERLAP // 2
         count = chips.shape[1] // length
@@ -91,7 +91,7 @@ class Follower:
             self._choose_step(found)
             downlink, first = self.ahead(found.downlink, window.symbols), end - OVERLAP
             left, power = left + found.power, power + window.power
-        return Followed(soft, sinrs, np.concatenate(residuals), window, found, left / power)
+        return Cancelled(soft, sinrs, np.concatenate(residuals), window, found, left / power)
 
     def _choose_step(self, found: Detection) -> None:
         taps, count = found.downlink.taps, len(found.residual)

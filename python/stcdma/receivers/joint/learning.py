@@ -51,7 +51,7 @@ def discover(model: SignalModel, found: Detection, noise: Noise) -> tuple[Array,
     binary = abs(codes / sizes).mean(axis=2) ** 2 @ strengths
     order = np.argsort(-binary)[: np.count_nonzero(binary > _LEAST_BINARY)]
     sent = symbols[order].T
-    if model.tx_antennas == 2:
+    if model.space_time.paired:
         sent = np.concatenate([sent, partners(sent)], axis=1)
     basis = np.linalg.qr(sent)[0]
     rest = found.residual - basis @ (basis.conj().T @ found.residual)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..._util.arrays import Array
-from ...waveform import qpsk
 from ...waveform.model import SignalModel
 from .cancel import Window
 from .downlink import Downlink, delayed
@@ -29,7 +28,7 @@ def blind_start(model: SignalModel, window: Window, codes: Array) -> Downlink | 
         Noise.guessed(window.power),
     )
     outputs = window.linear(downlink, noise)
-    turn = np.exp(1j * qpsk.phase_error(qpsk.unmodulated(outputs)))
+    turn = np.exp(1j * model.constellation.phase_error(model.constellation.unmodulated(outputs)))
     downlink = downlink.with_taps(downlink.taps * turn)
     found = window.detect(downlink, noise, _ROUNDS)
     return found.downlink if found.power < EXPLAINED * window.power else None

@@ -1,5 +1,6 @@
-"""All that is known of the constellation. `grid` has its points, and `soft` its statistics."""
+"""QPSK as plain functions, for packets, scores and users' programs."""
 
+from ..constellation import Soft
 from .grid import (
     AMPLITUDE,
     POINTS,
@@ -16,7 +17,6 @@ from .grid import (
 )
 from .soft import (
     NOISE_RESIDUAL,
-    Soft,
     coherence,
     mean_sizes,
     moments,

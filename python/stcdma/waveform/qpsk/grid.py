@@ -1,23 +1,21 @@
 """The unit QPSK grid, (+-1 +-j) / sqrt 2."""
 
-import cmath
-import math
-
 import numpy as np
 
 from ..._util.arrays import Array
-from ..._util.compiler import kernel
+from .. import psk
+from ..constellation import QPSK
 
 AMPLITUDE = 0.5**0.5
 #: j^q for q = 0..3, exactly.
-TURNS = np.array([1, 1j, -1, -1j], np.complex64)
+TURNS = QPSK.turns
 #: The points in order of phase: point q is point 0 times j^q.
-POINTS = (TURNS * (1 + 1j) * AMPLITUDE).astype(np.complex64)
+POINTS = QPSK.points
 
 
 def random_symbols(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Array:
     """Draw an array of this `shape` of independent, equally likely symbols from `rng`."""
-    return POINTS[rng.integers(0, 4, shape)]
+    return QPSK.random_symbols(rng, shape)
 
 
 def components(symbols: Array) -> Array:
@@ -32,24 +30,15 @@ def from_signs(signs: Array) -> Array:
 
 def decide(soft: Array) -> Array:
     """Return the nearest QPSK point to each complex value in `soft`, in the same shape."""
-    return nearest(np.ascontiguousarray(soft, np.complex64))
+    return QPSK.decide(soft)
 
 
-@kernel()
-def nearest(soft: Array) -> Array:
-    """`decide` for a contiguous complex64 array, which kernels may call."""
-    return np.copysign(np.float32(AMPLITUDE), soft.view(np.float32)).view(np.complex64)
+nearest, nearest_turn = decide, QPSK.nearest_turn
 
 
-@kernel()
 def nearest_point(soft: complex) -> complex:
     """`decide` for one number."""
-    return complex(math.copysign(AMPLITUDE, soft.real), math.copysign(AMPLITUDE, soft.imag))
-
-
-def nearest_turn(value: complex) -> complex:
-    """Return the j^q that is nearest in phase."""
-    return complex(TURNS[round(cmath.phase(value) / (np.pi / 2)) % 4])
+    return psk.nearest_point(soft, QPSK.order)
 
 
 def quadrant(soft: Array) -> Array:

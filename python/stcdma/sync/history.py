@@ -1,4 +1,4 @@
-"""The synchroniser's store of recent samples, cleaned."""
+"""The chain's store of recent samples, cleaned."""
 
 from collections.abc import Iterator
 
@@ -9,25 +9,41 @@ from ..conditioning import Burst, Conditioned, Conditioner
 from ..conditioning.level import LevelGuard
 
 
-class Intake:
-    """Takes chunks from a conditioner, levels them, and keeps the latest with their holes."""
+class History:
+    """Takes chunks from a conditioner, levels them, and keeps the latest with their holes.
 
-    def __init__(self, conditioner: Conditioner) -> None:
+    It begins with a `lead` of zeros, so that the stream's very first symbol can be read.
+    """
+
+    def __init__(self, conditioner: Conditioner, lead: int, origin: int = 0) -> None:
         self.conditioner = conditioner
         #: Where among the conditioner's waiting samples others were lost, and how many.
         self._losses: list[tuple[int, int]] = []
+        self._guard = LevelGuard()
+        self._store: Array = np.zeros((conditioner.antennas, 0), np.complex64)
+        self._lead = lead
+        self.restart(origin)
+
+    def restart(self, position: int) -> None:
+        """Forget the samples. The next will stand at this position in the stream."""
         #: The first and the end of each stretch of `samples` that is zeros in place of lost ones.
         self.gaps: list[tuple[int, int]] = []
         #: The bursts that were taken out of `samples`.
         self.bursts: list[Burst] = []
-        self._guard = LevelGuard()
-        self._store: Array = np.zeros((conditioner.antennas, 0), np.complex64)
         self._first = self._end = 0
+        #: Where in the stream the first of the `samples` stands.
+        self.origin = position - self._lead
+        self.pad(self._lead)
 
     @property
     def samples(self) -> Array:
         """What is kept, oldest first."""
         return self._store[:, self._first : self._end]
+
+    @property
+    def end(self) -> int:
+        """Where in the stream the next sample will stand."""
+        return self.origin + self._end - self._first
 
     @property
     def missing(self) -> int:
@@ -67,14 +83,19 @@ class Intake:
             self.append(samples[:, start:position])
             yield
             for done in range(0, count, size):
-                self._add_gap(min(size, count - done))
+                self.add_gap(min(size, count - done))
                 yield
             start = position
 
-    def _add_gap(self, count: int) -> None:
+    def add_gap(self, count: int) -> None:
+        """Add zeros in place of so many samples that are missing."""
         here = self._end - self._first
         first = self.gaps.pop()[0] if self.gaps and self.gaps[-1][1] == here else here
         self.gaps.append((first, here + count))
+        self.pad(count)
+
+    def pad(self, count: int) -> None:
+        """Add so many zeros."""
         self.append(np.zeros((len(self._store), count), np.complex64))
 
     def append(self, samples: Array) -> None:
@@ -91,6 +112,6 @@ class Intake:
 
     def drop(self, count: int) -> None:
         """Forget the oldest samples."""
-        self._first += count
+        self._first, self.origin = self._first + count, self.origin + count
         self.gaps = [(first - count, end - count) for first, end in self.gaps if end > count]
         self.bursts = [burst.moved(-count) for burst in self.bursts if burst.end > count]

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.special import gammaincc
 
-from .._util.arrays import Array, phasors
-from ..waveform import qpsk
-from ..waveform.pulse import Pulse
+from ..._util.arrays import Array, phasors
+from ...receivers.identity import FALSE_ALARM
+from ...waveform.pulse import Pulse
 
 #: Lags beyond one symbol at which Alamouti coding is looked for.
 _LAGS = 4
@@ -20,8 +21,8 @@ class Line(NamedTuple):
 
     frequency: float
     strength: float
-    #: The rest of the spectrum's standard deviation, over that of independent columns.
-    spread: float = 1.0
+    #: Whether noise would give so strong a line with a chance under FALSE_ALARM.
+    stands_out: bool
 
 
 def strongest_line(series: Array, highest: float = 0.5) -> Line:
@@ -35,9 +36,14 @@ def strongest_line(series: Array, highest: float = 0.5) -> Line:
     left, top, right = np.sqrt(power[[peak - 1, peak, (peak + 1) % size]])
     offset = np.clip((right - left) / (2 * (2 * top - left - right) + 1e-30), -1, 1)
     columns = series.shape[1]
-    lower, upper = np.quantile(power, [0.25, 0.75])
-    strength, spread = np.array([power[peak] - columns, (upper - lower) / 1.35]) / columns**0.5
-    return Line(frequencies[peak] + offset / size, float(strength), float(spread))
+    # In noise each bin is a Gamma variable. Columns that move together, as with few users, count
+    # as fewer; the quartiles show how many.
+    lower, upper = np.partition(power, [size // 4, -size // 4])[[size // 4, -size // 4]]
+    together = max(((upper - lower) / 1.35) ** 2 / columns, 1)
+    bins = max(2 * highest * len(series), 1)
+    chance = bins * gammaincc(columns / together, power[peak] / together)
+    strength = float(power[peak] - columns) / columns**0.5
+    return Line(frequencies[peak] + offset / size, strength, bool(chance < FALSE_ALARM))
 
 
 def chip_clock(samples: Array, pulse: Pulse, highest: float) -> tuple[Line, float]:
@@ -48,6 +54,8 @@ def chip_clock(samples: Array, pulse: Pulse, highest: float) -> tuple[Line, floa
     but hardly in all. The lateness is in chips from the instant that gathers most energy.
     """
     size = _SEGMENT * pulse.samples_per_chip
+    if samples.shape[1] < 2 * size:
+        return Line(0.0, 0.0, False), 0.0
     segments = samples[:, : samples.shape[1] // size * size].reshape(len(samples), -1, size)
     spectra, edge = fft.fft(segments), int(_SEGMENT * pulse.rolloff / 2) // _SUB_BANDS * _SUB_BANDS
     upper = np.arange(_SEGMENT // 2 - edge, _SEGMENT // 2 + edge)
@@ -60,8 +68,8 @@ def chip_clock(samples: Array, pulse: Pulse, highest: float) -> tuple[Line, floa
     return line._replace(frequency=line.frequency / _SEGMENT), np.angle(total) / (2 * np.pi)
 
 
-def alamouti_carrier(chips: Array, length: int) -> Line:
-    """Return the carrier offset in cycles per chip, modulo 1 / (4 N).
+def alamouti_line(chips: Array, length: int) -> Line:
+    """Return twice the carrier offset, in cycles per pair.
 
     A pair's second symbol holds the conjugates of its first, so r[n] r[n + lag], with no
     conjugate and a lag near N, repeats every 2 N chips and turns at twice the offset. All users
@@ -74,12 +82,4 @@ def alamouti_carrier(chips: Array, length: int) -> Line:
         [chips[:, :count] * np.roll(chips, lag, 0)[:, lag : lag + count] for lag in lags]
     )
     series = products.reshape(-1, count // (2 * length), 2 * length).transpose(1, 0, 2)
-    line = strongest_line(series.reshape(len(series), -1))
-    # With few users the columns move together, and chance peaks stand higher than they should.
-    return Line(line.frequency / (4 * length), line.strength / max(line.spread, 1))
-
-
-def qpsk_carrier(symbols: Array, length: int) -> Line:
-    """Return the carrier offset in cycles per chip, modulo 1 / (4 N), from despread symbols."""
-    line = strongest_line(qpsk.unmodulated(symbols)[:, None])
-    return line._replace(frequency=line.frequency / (4 * length))
+    return strongest_line(series.reshape(len(series), -1))

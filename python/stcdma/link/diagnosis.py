@@ -90,8 +90,8 @@ class Diagnosis:
         if not self.chip_clock:
             gain = "Raise the gain, and check" if max(self.level_dbfs) < _FAINT_DBFS else "Check"
             return (
-                f"no signal at {self.samples_per_chip:g} samples per chip was found. {gain} "
-                "the tuning, the sample rate and type, and the clock range"
+                f"no signal at {self.samples_per_chip:.6g} samples per chip was found. {gain} "
+                "the tuning, the sample rate and type, the clock range and the codes"
             )
         most = MAX_SKEW * self.samples_per_chip
         if max(map(abs, self.skew_samples or [0])) > most:
@@ -115,10 +115,21 @@ def level_and_clipping(raw: Array) -> tuple[tuple[float, ...], float]:
 
 
 def _piled_up(parts: Array) -> Array:
-    """Count each row's values at its peak, unless as many lie just under it, as without noise."""
-    peaks = parts.max(axis=1, keepdims=True, initial=0)
-    at, near = ((parts > share * peaks).sum(axis=1) for share in (_NEAR_PEAK, _UNDER_PEAK))
-    return np.maximum(at - 1, 0) * (at > near - at)
+    """Count each row's values at its peak, unless the next level down has as many.
+
+    The counts of a converter that does not clip fall towards its peak, however few its levels are.
+    """
+    at = parts > _NEAR_PEAK * parts.max(axis=1, keepdims=True, initial=0)
+    below = np.where(at, 0, parts)
+    next_level = (below > _UNDER_PEAK * below.max(axis=1, keepdims=True, initial=0)).sum(axis=1)
+    count = at.sum(axis=1)
+    return np.maximum(count - 1, 0) * (count > next_level)
+
+
+def mean_delays(taps: Array) -> Array:
+    """Return the centre of each receive antenna's energy in chips, for taps (rx, tx, paths)."""
+    energy = (abs(taps) ** 2).sum(axis=1) + 1e-30
+    return energy @ np.arange(energy.shape[1]) / energy.sum(axis=1)
 
 
 def skew(samples: Array) -> tuple[float, ...] | None:

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from .._util.arrays import Array
-from .._util.compiler import kernel
+from ..._util.arrays import Array
+from ..._util.compiler import kernel
 
 #: Frequencies, in cycles per chip, at which taps are compared. Nearer 0.5 the pulse aliases.
 _FREQUENCIES = np.linspace(-0.32, 0.32, 17)
@@ -24,35 +24,53 @@ _SHORTEST, _LONGEST = 5, 60
 _GROWTH, _STEER = 0.03, 0.15
 
 
-class DelayDetector:
-    """Measures how far taps have moved from a slowly updated reference."""
+class ClockLoop:
+    """A fading-memory straight-line fit to the timing, which finds its own bandwidth.
 
-    def __init__(self, paths: int) -> None:
+    The error is how far the taps, of so many `paths`, have moved from a slowly updated reference.
+    """
+
+    def __init__(self, paths: int, rate: float) -> None:
         self._transform = np.exp(-2j * np.pi * np.outer(np.arange(paths), _FREQUENCIES))
+        #: Chips that the transmitter gains from one measurement to the next.
+        self.rate = rate
+        self._memory, self._last = 1.5 * _SHORTEST, 0.0
+        self.forget()
+
+    def forget(self) -> None:
+        """Take the next taps for the reference. The rate is kept."""
         self._reference: Array | None = None
         self._count = 0
 
-    def lateness(self, taps: Array) -> float | None:
-        """Return how many chips late taps (rx, tx, paths) were sampled, or None for the first.
+    def moved(self, chips: float) -> None:
+        """Take note that sampling has been made later on purpose."""
+        if abs(chips) >= 1:
+            self.forget()
+        elif chips and self._reference is not None:
+            self._reference *= np.exp(2j * np.pi * chips * _FREQUENCIES)
 
-        It is the slope of the phase across frequency. Each link's own phase does not count.
-        """
+    def step(self, taps: Array) -> float:
+        """Take taps (rx, tx, paths), and return how many chips earlier to sample."""
         spectra = taps.reshape(-1, taps.shape[-1]) @ self._transform
         self._count += 1
         if self._reference is None:
             self._reference = spectra
-            return None
-        return _lateness(spectra, self._reference, max(_REFERENCE_STEP, 1 / self._count))
-
-    def moved(self, chips: float) -> None:
-        """Take note that sampling has been made later on purpose."""
-        if chips and self._reference is not None:
-            self._reference *= np.exp(2j * np.pi * chips * _FREQUENCIES)
+            return 0.0
+        late = _lateness(spectra, self._reference, max(_REFERENCE_STEP, 1 / self._count))
+        error = max(min(late, _LARGEST_ERROR), -_LARGEST_ERROR)
+        memory = self._memory * math.exp(_GROWTH - math.copysign(_STEER, error * self._last))
+        self._memory, self._last = max(min(memory, _LONGEST), _SHORTEST), error
+        new = 1 / self._memory
+        self.rate += new**2 * error
+        return new * (2 - new) * error
 
 
 @kernel("c16[:, ::1], c16[:, ::1], f8")
 def _lateness(spectra: Array, reference: Array, step: float) -> float:
-    """Return the delay of each link's spectrum from `reference`, and move that a `step` closer."""
+    """Return the delay of each link's spectrum from `reference`, and move that a `step` closer.
+
+    The delay is the slope of the phase across frequency. Each link's own phase does not count.
+    """
     cross, ones = spectra * np.conj(reference), np.ones(len(_FREQUENCIES))
     weights, sums = np.abs(cross), cross.dot(ones + 0j).reshape(-1, 1)
     turns = np.conj(sums) / (np.abs(sums) + 1e-300)
@@ -62,23 +80,3 @@ def _lateness(spectra: Array, reference: Array, step: float) -> float:
     # The reference takes on the new shape, but keeps its phase and its delay.
     reference += step * (spectra * turns * np.exp(-1j * late * arms) - reference)
     return float(late)
-
-
-class ClockLoop:
-    """A fading-memory straight-line fit to the timing, which finds its own bandwidth."""
-
-    def __init__(self, rate: float) -> None:
-        #: Chips that the transmitter gains from one measurement to the next.
-        self.rate = rate
-        self._memory, self._last = 1.5 * _SHORTEST, 0.0
-
-    def step(self, lateness: float | None) -> float:
-        """Take a timing error in chips, or None, and return how much of it to correct."""
-        if lateness is None:
-            return 0.0
-        error = max(min(lateness, _LARGEST_ERROR), -_LARGEST_ERROR)
-        memory = self._memory * math.exp(_GROWTH - math.copysign(_STEER, error * self._last))
-        self._memory, self._last = max(min(memory, _LONGEST), _SHORTEST), error
-        new = 1 / self._memory
-        self.rate += new**2 * error
-        return new * (2 - new) * error

@@ -15,10 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._util.arrays import Array, energy, present, squared
-from .._util.compiler import kernel
-from ..waveform import qpsk
-from ..waveform.model import SignalModel
+from ..._util.arrays import Array, energy, present, squared
+from ..._util.compiler import kernel
+from ...waveform import psk
+from ...waveform.model import SignalModel
+from ...waveform.space_time import SpaceTimeCode
 
 #: The variance of the phase's step from one pair to the next that the filter is built for, in
 #: square radians: a linewidth of 10 Hz at 1 Mchip/s and N = 32.
@@ -46,7 +47,7 @@ class Halves(NamedTuple):
     def of(cls, model: SignalModel, weights: Array, observations: Array) -> "Halves":
         """Filter observations (symbols, rx_antennas, dimension)."""
         rows = observations.reshape(len(observations), -1)
-        first, second = weights.conj() * _masks(len(weights), model.window, model.tx_antennas)
+        first, second = weights.conj() * _masks(len(weights), model.window, model.space_time)
         return cls(rows.dot(first), rows.dot(second))
 
     @property
@@ -64,8 +65,13 @@ class Halves(NamedTuple):
 
 
 @cache
-def _masks(size: int, window: int, tx_antennas: int) -> Array:
-    return (np.arange(size) // window % tx_antennas == [[0], [1]]).astype(np.complex64)
+def _masks(size: int, window: int, code: SpaceTimeCode) -> Array:
+    return (np.resize(code.mirrored.repeat(window), size) == [[0], [1]]).astype(np.complex64)
+
+
+def turned_back(chips: Array, phases: Array) -> Array:
+    """Take each pair's phase out of each antenna's chips."""
+    return np.array([turn_back(row, phases) for row in chips]).reshape(chips.shape)
 
 
 @kernel("c8[::1], f8[::1]")
@@ -85,35 +91,42 @@ class Track(NamedTuple):
 class PhaseDetector:
     """Learns c and the noise in z and d from symbols whose phase is right, and measures others."""
 
-    def __init__(self, halves: Halves) -> None:
+    def __init__(self, model: SignalModel, halves: Halves) -> None:
+        self._points, self._order = model.constellation, model.constellation.order
         self.learn(halves, np.zeros(1))
 
     def learn(self, halves: Halves, phases: Array) -> None:
         """Take symbols, and their phases as `follow` gave them."""
-        self._balance, self._noise, self._weight, self._power = _statistics(*halves, phases)
+        self._balance, self._noise, self._weight, self._power = _statistics(
+            *halves, phases, self._order
+        )
 
     def follow(self, halves: Halves, known: bool = True) -> Track:
         """Measure the phase. If it is `known`, it starts near 0."""
-        start = 0.0 if known else self._first_phase(*_levelled(*halves, self._power))
+        start = 0.0 if known else self._first_phase(*_levelled(*halves, self._power, self._order))
         return Track(
-            *_follow(*halves, start, self._balance, self._noise, self._weight, self._power)
+            *_follow(
+                *halves, start, self._balance, self._noise, self._weight, self._power, self._order
+            )
         )
 
     def _first_phase(self, first: Array, second: Array) -> float:
         turns = np.exp(1j * _TRIALS)[:, None].astype(np.complex64)
         first, second = first[:_TRIAL_SYMBOLS] / turns, second[:_TRIAL_SYMBOLS] * turns
-        decisions = qpsk.decide(first + second)
+        decisions = self._points.decide(first + second)
         misfit = abs(first + second - decisions) ** 2
         misfit += self._weight * abs(first - second - self._balance * decisions) ** 2
         return float(_TRIALS[np.argmin(misfit.mean(axis=1) + _TRIAL_PRIOR * _TRIALS**2)])
 
 
-@kernel("c8[::1], c8[::1], f8[::1]")
-def _statistics(first: Array, second: Array, phases: Array) -> tuple[complex, float, float, float]:
+@kernel("c8[::1], c8[::1], f8[::1], i8")
+def _statistics(
+    first: Array, second: Array, phases: Array, order: int
+) -> tuple[complex, float, float, float]:
     """Return c, the noise in z, how much an error in d counts against one in z, and the power."""
     first, second = turn_back(first, phases), turn_back(second, -phases)
     outputs, differences, count = first + second, first - second, present(first)
-    decisions = qpsk.nearest(outputs)
+    decisions = psk.nearest(outputs, order)
     gain = float(np.vdot(decisions, outputs).real) / count + 1e-15
     balance = complex(np.vdot(decisions, differences)) / (count * gain)
     in_z, in_d = energy(outputs) / (count * gain**2), energy(differences) / (count * gain**2)
@@ -129,38 +142,49 @@ def _gradient(z: Any, d: Any, decisions: Any, balance: complex, weight: float) -
 
 
 @kernel()
-def _levelled(first: Array, second: Array, power: float) -> tuple[Array, Array]:
+def _levelled(first: Array, second: Array, power: float, order: int) -> tuple[Array, Array]:
     """Scale the halves for unit gain.
 
     Their `power` gives it whatever the phase, but only roughly, and an error in gain passes for one
     in phase. So if z is already a tight constellation, it gives the gain instead.
     """
     outputs, count = first + second, present(first)
-    gain = float(np.vdot(qpsk.nearest(outputs), outputs).real) / count
+    gain = float(np.vdot(psk.nearest(outputs, order), outputs).real) / count
     if not energy(outputs) < (1 + _TIGHT) * count * gain**2:
         gain = ((energy(first) + energy(second) + 1e-30) / (power * count)) ** 0.5
     scale = np.float32(1 / gain)
     return first * scale, second * scale
 
 
-@kernel("c8[::1], c8[::1], f8, c16, f8, f8, f8")
+@kernel("c8[::1], c8[::1], f8, c16, f8, f8, f8, i8")
 def _follow(
-    u: Array, v: Array, start: float, balance: complex, noise: float, weight: float, power: float
+    u: Array,
+    v: Array,
+    start: float,
+    balance: complex,
+    noise: float,
+    weight: float,
+    power: float,
+    order: int,
 ) -> tuple[Array, bool]:
-    first, second = _levelled(u, v, power)
+    first, second = _levelled(u, v, power, order)
     turn = np.complex64(cmath.exp(1j * start))
     first, second = first * turn.conjugate(), second * turn
-    mean, moving = _mean_phase(first, second, balance, weight)
+    mean, moving = _mean_phase(first, second, balance, weight, order)
     if moving:
-        return start + _smoothed(first, second, balance, weight, noise / 2), True
+        return start + _smoothed(first, second, balance, weight, noise / 2, order), True
     return np.full(len(first) // 2, start + mean), False
 
 
 @kernel()
-def _mean_phase(first: Array, second: Array, balance: complex, weight: float) -> tuple[float, bool]:
+def _mean_phase(
+    first: Array, second: Array, balance: complex, weight: float, order: int
+) -> tuple[float, bool]:
     """Return the one phase that fits best, and whether the errors show that it moves."""
     outputs = first + second
-    errors, information = _gradient(outputs, first - second, qpsk.nearest(outputs), balance, weight)
+    errors, information = _gradient(
+        outputs, first - second, psk.nearest(outputs, order), balance, weight
+    )
     mean, groups = float(errors.sum() / (information.sum() + 1e-30)), len(errors) // _GROUP
     if groups < 2:
         return mean, False
@@ -170,7 +194,9 @@ def _mean_phase(first: Array, second: Array, balance: complex, weight: float) ->
 
 
 @kernel()
-def _smoothed(first: Array, second: Array, balance: complex, weight: float, noise: float) -> Array:
+def _smoothed(
+    first: Array, second: Array, balance: complex, weight: float, noise: float, order: int
+) -> Array:
     """An extended Kalman filter forwards, and the Rauch-Tung-Striebel smoother back."""
     phase, variance = 0.0, _WANDER
     phases, variances = np.empty(len(first) // 2), np.empty(len(first) // 2)
@@ -179,7 +205,7 @@ def _smoothed(first: Array, second: Array, balance: complex, weight: float, nois
         for symbol in range(2 * pair, 2 * pair + 2):
             u, v = complex(first[symbol]) * turn.conjugate(), complex(second[symbol]) * turn
             z = u + v
-            top, bottom = _gradient(z, u - v, qpsk.nearest_point(z), balance, weight)
+            top, bottom = _gradient(z, u - v, psk.nearest_point(z, order), balance, weight)
             error, information = error + top, information + bottom
         variance += _WANDER
         gain = variance / (noise + variance * information)

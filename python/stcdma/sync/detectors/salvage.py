@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._util.arrays import Array, energy
-from ..receivers.ddls import Ddls
-from ..waveform.model import SignalModel
-from .batch import Hit
+from ..._util.arrays import Array, energy
+from ...receivers.ddls import Ddls
+from ...waveform.model import SignalModel
+from ..batch import Hit
 
 #: A pair that keeps less of its samples than this is erased.
 _LEAST_LEFT = 0.3
@@ -43,7 +43,6 @@ def _directions(model: SignalModel, kept: Array) -> Array:
     """Return a basis of the observations that come from the `kept` directions across antennas."""
     antennas, count = kept.shape
     basis = np.zeros((antennas, model.tx_antennas, count, model.tx_antennas), np.complex64)
-    # The second half of an observation is conjugated.
-    for half, directions in zip(range(model.tx_antennas), (kept, kept.conj()), strict=False):
-        basis[:, half, :, half] = directions
+    for part, mirrored in enumerate(model.space_time.mirrored):
+        basis[:, part, :, part] = kept.conj() if mirrored else kept
     return np.kron(basis.reshape(antennas * model.tx_antennas, -1), np.eye(model.window, dtype="f"))

@@ -1,0 +1,115 @@
+"""Which linear detector a lock uses, and whether its user is still ours."""
+
+from collections import deque
+
+import numpy as np
+
+from .._util.arrays import joined
+from ..conditioning.front_end import BLOCK_SYMBOLS
+from ..receivers.ddls.search import Solution
+from ..receivers.taps import TapTracker
+from ..waveform.constellation import Soft
+from ..waveform.model import SignalModel
+from .batch import Batch
+from .detectors.filter import FilterDetector
+from .detectors.interface import Evidence
+from .detectors.taps import TapDetector
+from .sampler import Timing
+from .trial import PIECES, Trial, by_taps, filter_is_better, trained
+from .verdict import AMPLE_SINR, Verdict, allows_filter
+
+#: Blocks from one trial or test to the next, at most. The wait doubles while nothing changes.
+_LONGEST_WAIT = 32
+
+
+class _Backoff:
+    """Comes due after 2 blocks, then after 4, 8 and so on."""
+
+    def __init__(self) -> None:
+        self._wait = self._left = 2
+
+    def hasten(self) -> None:
+        """Begin again from the shortest wait."""
+        self._wait, self._left = 2, min(self._left, 2)
+
+    def due(self, possible: bool) -> bool:
+        """Count a block, and tell whether to act now."""
+        self._left -= 1
+        if self._left > 0 or not possible:
+            return False
+        self._left, self._wait = self._wait, min(2 * self._wait, _LONGEST_WAIT)
+        return True
+
+
+class Choice:
+    """Holds the `linear` detector, and the evidence of its latest blocks."""
+
+    def __init__(self, model: SignalModel, found: Trial) -> None:
+        self._model = model
+        self.linear = self._detector(found, after=False)
+        self._latest: deque[Evidence] = deque(maxlen=PIECES)
+        self._trials, self._tests, self._ours = _Backoff(), _Backoff(), True
+
+    def retested(self, evidence: Evidence | None) -> bool:
+        """Take a block's evidence, and tell whether the latest test found the user to be ours."""
+        if evidence is None:
+            self._latest.clear()
+            return self._ours
+        self._latest.append(evidence)
+        if evidence.disturbed or not (evidence.sees_user and self._ours):
+            self._tests.hasten()
+        if self._tests.due(evidence.sees_user and len(self._latest) == PIECES):
+            observations, soft = self._joined()
+            # The lock's timing was chosen once, so its test is less strict than a search's.
+            tested = Verdict(self._model, observations, soft, soft.symbols, 0, self._model.length)
+            self._ours = tested.ours
+        return self._ours
+
+    def hands_over(self, batch: Batch, now: Timing) -> bool:
+        """Try the other detector on the latest blocks, if due. Tell whether it takes over."""
+        if not self._latest:
+            return False
+        latest, filtering = self._latest[-1], isinstance(self.linear, FilterDetector)
+        seen, sinr = latest.sees_user and self._ours, latest.soft.sinr
+        if filtering and seen and sinr > AMPLE_SINR:
+            self._trials.hasten()
+            return False
+        symbols = PIECES * BLOCK_SYMBOLS
+        chips = symbols * self._model.length
+        start = now.start - chips * batch.sampler.spacing(now.clock)
+        trainable = len(self._latest) == PIECES and allows_filter(self._model, symbols)
+        if not self._trials.due(start >= batch.sampler.before if filtering else trainable):
+            return False
+        timing = now._replace(start=start, phase=now.phase - now.carrier * chips)
+        if filtering:
+            other = by_taps(batch, timing, symbols, backwards=False)
+            better = other.sinr > sinr or not seen
+        else:
+            other = trained(self._model, timing, *self._joined())
+            # 3 dB more than it took to give way, or the two would take turns.
+            better = filter_is_better(other.sinr, sinr, 2 * AMPLE_SINR)
+        if not (better and other.verdict.confirmed):
+            return False
+        if isinstance(other.state, TapTracker):
+            match = complex(np.vdot(other.state.held.symbols, latest.soft.symbols))
+            other.state.turn(self._model.constellation.nearest_turn(match))
+        self.linear, self._ours = self._detector(other, after=True), True
+        self._latest.clear()
+        return True
+
+    def _detector(self, found: Trial, after: bool) -> FilterDetector | TapDetector:
+        if isinstance(found.state, Solution):
+            return FilterDetector(self._model, found.state, found.observations, after)
+        return TapDetector(self._model, found.state, found.soft)
+
+    def _joined(self) -> tuple[np.ndarray, Soft]:
+        """Return the latest blocks' observations and symbols."""
+        softs, decide = [each.soft for each in self._latest], self._model.constellation.decide
+        decisions = [
+            soft.decisions if len(soft.decisions) else decide(soft.symbols) * (soft.symbols != 0)
+            for soft in softs
+        ]
+        soft = Soft(
+            joined([soft.symbols for soft in softs]), joined(decisions), softs[-1].sinr, 1.0
+        )
+        return np.concatenate([each.observations for each in self._latest]), soft

@@ -1,0 +1,73 @@
+"""The joint detector as a lock's detector. A linear one gives it the phase, and a start."""
+
+import numpy as np
+
+from ..._util.arrays import Array
+from ...conditioning.front_end import BLOCK_SYMBOLS
+from ...metrics.quality import Quality
+from ...receivers.joint import JointDetector, JointState
+from ...waveform.model import SignalModel
+from .interface import Chips, Detection, Detector, Symbols, TrackerState
+from .phase import turned_back
+
+
+class JointStage:
+    """Gives the symbols of the first `wanted` of the `given` users. It outlasts a lock."""
+
+    _linear: Detector
+
+    def __init__(self, model: SignalModel, given: Array, wanted: int) -> None:
+        model.waveform.require_qpsk("the joint receiver", "leave algorithm out")
+        model.check_dimension()
+        self._model, self._given, self.detector = model, given, JointDetector(model, given, wanted)
+        self.quality = Quality()
+
+    def reset(self) -> None:
+        """Forget everything."""
+        self.use_codes(self._given)
+        self.restart()
+
+    def restart(self) -> None:
+        """Prepare for a new lock. The codes that were learnt are kept."""
+        self.detector.restart()
+        self.quality = Quality()
+
+    def use_codes(self, given: Array) -> None:
+        """Replace the given codes."""
+        self._given = given
+        self.detector.use_codes(given)
+
+    def behind(self, linear: Detector) -> Detector:
+        """Return this detector, working behind another from now on."""
+        self._linear = linear
+        return self
+
+    def step(self, block: Chips) -> Detection:
+        linear, detector = self._linear.step(block), self.detector
+        trusted = linear.state is not TrackerState.COASTING
+        chips = turned_back(block.chips[:, : BLOCK_SYMBOLS * self._model.length], linear.phases)
+        detector.take(chips, linear.channel if trusted else None)
+        ready, state = self._give(linear.ready, trusted), linear.state
+        if not trusted and detector.explained and self.quality.locked:
+            state = TrackerState.TRACKING
+        channel = detector.channel(linear.channel)
+        return Detection(
+            ready, linear.phases, state, self.quality.sinr_db, channel, linear.evidence
+        )
+
+    def finish(self) -> Symbols:
+        return self._give(self._linear.finish(), self.detector.state is not JointState.STARTING)
+
+    def _give(self, linear: Symbols, trusted: bool) -> Symbols:
+        """Return the symbols for whole blocks of the linear detector's."""
+        symbols = Symbols.erased(linear.soft.shape[1], self.detector.wanted)
+        for first in range(0, linear.soft.shape[1], BLOCK_SYMBOLS):
+            span = slice(first, first + BLOCK_SYMBOLS)
+            (soft, sinrs), theirs = symbols.part(span), linear.sinrs[0, span]
+            soft.T[:], sinrs.T[:] = self.detector.give(linear.soft[0, span], trusted)
+            # Bursts and gaps take the same share from every user.
+            sinrs *= theirs / (theirs.max() + 1e-30)
+            if self.detector.state is not JointState.TRACKING:
+                sinrs[0] = theirs
+            self.quality.update(np.ascontiguousarray(soft[0]))
+        return symbols

@@ -1,0 +1,70 @@
+"""The tap tracker as a lock's detector."""
+
+import numpy as np
+
+from ..._util.arrays import Array
+from ...conditioning.front_end import BLOCK_SYMBOLS
+from ...metrics.quality import Quality
+from ...receivers.taps import TapTracker
+from ...waveform.constellation import Soft
+from ...waveform.model import SignalModel
+from ..batch import erase
+from ..trial import KEPT_TO, PIECES, TAPS_LOCK
+from .interface import DISTURBED, Chips, Detection, Evidence, Symbols, TrackerState
+
+#: The weight left to the past after a block. Lock is judged over as many blocks as a trial has.
+_KEPT = 1 - 1 / PIECES
+
+
+class TapDetector:
+    """Goes on with a `tracker` that has settled, and has given `soft`."""
+
+    name = "taps"
+
+    def __init__(self, model: SignalModel, tracker: TapTracker, soft: Soft) -> None:
+        self._model, self._tracker, self._sinr, points = (
+            model,
+            tracker,
+            soft.sinr,
+            model.constellation,
+        )
+        self._quality = Quality(constellation=points)
+        self._lock = Quality(TAPS_LOCK, KEPT_TO * TAPS_LOCK, _KEPT, points)
+        self._lock.locked = True
+        for quality in (self._quality, self._lock):
+            quality.update(soft.symbols[BLOCK_SYMBOLS : 3 * BLOCK_SYMBOLS])
+
+    def latest_channel(self) -> Array:
+        """Return g at the end of the newest block."""
+        return self._tracker.channel
+
+    def step(self, block: Chips) -> Detection:
+        tracker, present, evidence = self._tracker, block.present, None
+        if present is not None and not present.any():
+            return self._detection(self.finish().then(Symbols.erased(2 * len(present))), None)
+        observations = self._model.observe(block.chips)
+        erase(observations, block.hits)
+        if present is not None:
+            observations[~np.repeat(present, 2)] = 0
+        ready = Symbols(tracker.step(observations)[None], tracker.sinrs[None])
+        self._quality.update(tracker.held.symbols)
+        self._lock.update(tracker.latest.predicted)
+        # Fading alone takes more from this detector than from the other.
+        disturbed = tracker.held.sinr < self._sinr * DISTURBED**2
+        self._sinr += (1 - _KEPT) * (tracker.held.sinr - self._sinr)
+        if present is None:
+            soft, turning = (
+                tracker.held._replace(sinr=self._sinr),
+                tracker.latest.rotation * len(observations),
+            )
+            evidence = Evidence(observations, soft, self._lock.locked, 0.0, turning, disturbed)
+        return self._detection(ready, evidence)
+
+    def finish(self) -> Symbols:
+        return Symbols(self._tracker.pause()[None], self._tracker.sinrs[None])
+
+    def _detection(self, ready: Symbols, evidence: Evidence | None) -> Detection:
+        state = TrackerState.TRACKING if self._lock.locked else TrackerState.COASTING
+        state = state if evidence else TrackerState.BRIDGING
+        sinr_db, channel = self._quality.sinr_db, self._tracker.channel
+        return Detection(ready, np.zeros(1), state, sinr_db, channel, evidence)

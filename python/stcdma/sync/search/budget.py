@@ -1,0 +1,41 @@
+"""How often the chain may search."""
+
+#: Blocks that pay for a search with candidates to refine. That keeps up with the stream, and still
+#: finds a new user within 4000 symbols. One that has none costs next to nothing.
+_PRICE = 24
+#: The most blocks that are saved up: three searches in quick succession.
+_MOST_SAVED = 64
+#: Blocks between any two searches, so that half of what each looks at is new.
+_GAP = 4
+#: One search in so many is thorough, whatever has been saved.
+_THOROUGH_EVERY = 6
+
+
+class Budget:
+    """A token bucket. Each block of the stream adds one, and searches take them out."""
+
+    def __init__(self) -> None:
+        self._saved, self._since, self._searches = _MOST_SAVED, _GAP, 0
+
+    @property
+    def allows_search(self) -> bool:
+        """Whether a search that is needed may be made now."""
+        return self._saved >= 0 and self._since >= _GAP
+
+    @property
+    def idle(self) -> bool:
+        """Whether so little has been spent that a search may be made on the off chance."""
+        return self._since >= _THOROUGH_EVERY * _PRICE
+
+    def allows_thorough(self, promising: bool) -> bool:
+        """Tell whether the next search may try everything. Only a `promising` one uses savings."""
+        return (promising and self._saved >= _PRICE) or self._searches % _THOROUGH_EVERY == 0
+
+    def earn(self) -> None:
+        """Take note that a block has passed."""
+        self._saved, self._since = min(self._saved + 1, _MOST_SAVED), self._since + 1
+
+    def spend(self, candidates: int) -> None:
+        """Pay for a search that refined so many candidates."""
+        self._saved -= _PRICE * bool(candidates)
+        self._since, self._searches = 0, self._searches + 1

@@ -1,0 +1,166 @@
+"""From a candidate to the exact timing, the right alias and the first taps.
+
+First decisions tolerate much: a carrier that is off by an alias, a wandering phase, an antenna that
+is late. They then serve as a training sequence to mend each.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..._util.arrays import Array
+from ...receivers.ddls.search import Solution, blind_solution, refit
+from ...waveform.constellation import Soft
+from ..detectors import phase
+from ..loops.window import weaker_share
+from ..sampler import Timing
+from ..trial import Trial, best_of, by_filter, by_taps, trained
+from ..verdict import allows_filter
+from . import lines
+from .stretch import REACH, Candidate, Stretch
+
+#: Under this SINR a filter's decisions are no use for training. Noise alone gives about 1.
+_USABLE_SINR = 1.5
+#: The most times that a step is repeated. The phase is measured again only while that gains this.
+_ROUNDS, _WORTHWHILE = 4, 1.15
+#: With less than this share on the weaker transmit antenna, the code blocks may begin elsewhere.
+_IMBALANCED = 0.1
+
+
+class Refiner:
+    """Refines the candidates in one stretch. A `robust` one allows for energy outside the model."""
+
+    def __init__(self, stretch: Stretch, robust: bool) -> None:
+        self._stretch, self._robust = stretch, robust
+        self._window, self._model, self._batch = stretch.window, stretch.batch.model, stretch.batch
+
+    def refine(self, candidate: Candidate) -> Trial:
+        """Return the best that can be made of a candidate, ours or not."""
+        best = self._detect(candidate)
+        weaker = self._weaker_share(best)
+        # A boundary one symbol off still receives one antenna, and not the other.
+        for slot in range(1, self._model.space_time.slots * (weaker < _IMBALANCED)):
+            if not best.verdict.confirmed:
+                break
+            timing = self._stretch.first(best.timing, slot * self._model.length)
+            other = self._detect(candidate._replace(timing=timing))
+            fuller = self._weaker_share(other) / (weaker + 1e-30)
+            worth = (other.sinr / best.sinr) ** 2 if other.verdict.confirmed else _IMBALANCED
+            if fuller * worth > 1:
+                best = other
+        return best
+
+    def _detect(self, candidate: Candidate) -> Trial:
+        symbols = self._stretch.symbols
+        if not candidate.stands_out:
+            return self._exact(self._follow_phase(self._blind(candidate.timing)))
+        taps = self._exact(by_taps(self._batch, candidate.timing, symbols, backwards=True))
+        if not (taps.verdict.confirmed and allows_filter(self._model, symbols)):
+            return taps
+        start = trained(self._model, taps.timing, taps.observations, taps.soft)
+        return best_of(taps, self._follow_phase(start))
+
+    def _exact(self, found: Trial) -> Trial:
+        return self._place_paths(self._resolve_alias(found)) if found.verdict.decodes else found
+
+    def _weaker_share(self, found: Trial) -> float:
+        return weaker_share(self._model.taps(found.channel))
+
+    def _blind(self, timing: Timing) -> Trial:
+        """Solve for a filter from nothing, and at other carriers if its output shows an error.
+
+        With two transmit antennas a filter for the wrong carrier gives b cos t, which passes for a
+        constellation. Its power beats at twice the error.
+        """
+        model, symbols = self._model, self._stretch.symbols
+
+        def solved(error: float) -> Trial:
+            moved = timing._replace(carrier=timing.carrier + error)
+            observations = self._batch.observe(moved, symbols)
+            solution = blind_solution(model, observations, self._robust)
+            return by_filter(model, moved, np.zeros(symbols // 2), observations, solution)
+
+        found = solved(0)
+        power = abs(found.soft.symbols) ** 2
+        line = lines.strongest_line(((power - power.mean()) * (power > 0))[:, None])
+        if found.sinr > _USABLE_SINR and line.stands_out and abs(line.frequency) * symbols > 2:
+            error = line.frequency / (2 * model.length)
+            return max(found, solved(error), solved(-error), key=lambda each: each.merit)
+        return found
+
+    def _again(self, found: Trial, timing: Timing, phases: Array, soft: Soft) -> Trial:
+        """Run the same detector at another timing, where `soft` has the decisions."""
+        if not isinstance(found.state, Solution):
+            return by_taps(self._batch, timing, self._stretch.symbols, backwards=True)
+        observations = self._batch.observe(timing, self._stretch.symbols, phases)
+        solution = refit(self._model, found.state, observations, soft)
+        return by_filter(self._model, timing, phases, observations, solution)
+
+    def _follow_phase(self, found: Trial) -> Trial:
+        """Measure each pair's phase by a filter's decisions, and fit the filter again."""
+        for _ in range(_ROUNDS * (found.sinr > _USABLE_SINR)):
+            assert isinstance(found.state, Solution)
+            halves = phase.Halves.of(self._model, found.state.unit_weights, found.observations)
+            track = phase.PhaseDetector(self._model, halves).follow(halves, known=False)
+            phases, soft, before = track.phases * track.moving, found.soft, found.sinr
+            if track.moving:
+                soft = self._model.constellation.soften(halves.turned(phases).outputs, soft.sinr)
+            fitted = self._again(found, found.timing, found.phases + phases, soft)
+            found = max(found, fitted, key=lambda each: each.merit)
+            if found.sinr < _WORTHWHILE * before:
+                break
+        return found
+
+    def _resolve_alias(self, found: Trial) -> Trial:
+        """An alias turns each symbol on to another point, and shows only within one symbol."""
+        points, alias = self._model.constellation, self._model.waveform.alias
+        for _ in range(_ROUNDS):
+            if not (steps := found.verdict.alias):
+                break
+            turns = points.turns[-steps * np.arange(self._stretch.symbols) % points.order]
+            timing = found.timing._replace(carrier=found.timing.carrier + steps * alias)
+            soft = found.soft._replace(decisions=found.soft.decisions * turns)
+            found = self._again(found, timing, found.phases, soft)
+        return found
+
+    def _place_paths(self, found: Trial) -> Trial:
+        """Centre each antenna's paths in the window: first from afar, and then by the fit."""
+        window, sampler = self._window, self._batch.sampler
+        count = self._stretch.symbols * self._model.length + self._model.paths - 1
+        for distant in (True, False):
+            if distant:
+                shifts = window.antenna_shifts(self._delay_profiles(found), REACH)
+            else:
+                taps = self._model.taps(found.channel)
+                shifts = window.antenna_shifts((abs(taps) ** 2).sum(axis=1), 0)
+            delays = np.add(found.timing.delays, shifts)
+            timing = found.timing._replace(
+                start=found.timing.start + delays.min() * sampler.spacing(found.timing.clock),
+                delays=tuple((delays - delays.min()).tolist()),
+            )
+            needed = max(map(abs, shifts)) > window.margin * distant
+            if needed and sampler.covers(self._batch.samples, timing, count):
+                moved = self._again(found, timing, found.phases, found.soft)
+                # A centred window is worth a little SINR.
+                if moved.merit > (found.merit[0], found.sinr / _WORTHWHILE):
+                    found = moved
+        return found
+
+    def _delay_profiles(self, found: Trial) -> Array:
+        """Return each antenna's energy at the model's delays, and at REACH more on each side."""
+        model, timing, batch, code = self._model, found.timing, self._batch, self._model.space_time
+        start = timing.start - REACH * batch.sampler.spacing(timing.clock)
+        count = self._stretch.symbols * model.length + model.paths - 1 + 2 * REACH
+        wide = batch.sampler.read(batch.samples, timing._replace(start=start), count)
+        windows = sliding_window_view(wide, model.window + 2 * REACH, axis=1)[:, :: model.length]
+        sent = code.encode(code.fold(found.soft.decisions))
+        sent *= np.exp(1j * np.repeat(found.phases, 2))
+        # The taps are summed only over as many symbols as they stay the same for.
+        size = found.verdict.steady_for
+        groups = len(sent[0]) // size
+        sent = sent[:, : groups * size].reshape(len(sent), groups, size).swapaxes(0, 1)
+        rows = np.ascontiguousarray(windows[:, : groups * size]).reshape(
+            len(wide), groups, size, -1
+        )
+        signatures = sliding_window_view(sent.conj() @ rows, model.length, axis=3)
+        taps = np.einsum("rgtdn,tn->rgtd", signatures, model.codes.astype(np.float32))
+        return (abs(taps) ** 2).sum(axis=(1, 2))

@@ -1,0 +1,110 @@
+"""One attempt to find the wanted user."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._util.limits import MAX_SKEW
+from ...conditioning.front_end import BLOCK_SYMBOLS
+from ..batch import Batch
+from ..loops import PathWindow
+from ..sampler import Sampler, Timing
+from ..trial import Trial, best_of, whole_pieces
+from . import blind, by_codes, lines
+from .budget import Budget
+from .refine import Refiner
+from .stretch import REACH, Candidate, Stretch
+
+#: Each yields the candidates in a stretch, and more of them if it is told to be thorough. They are
+#: asked in this order, the cheapest first.
+PROPOSERS: tuple[Callable[[Stretch, bool], Iterator[Candidate]], ...] = (
+    by_codes.propose,
+    blind.propose,
+)
+#: The blocks that a search looks at, if the stream has them.
+SEARCHED_BLOCKS = 8
+
+
+class Attempt(NamedTuple):
+    """What a search came to."""
+
+    #: The wanted user, if it was confirmed.
+    found: Trial | None
+    #: Whether there was a chip clock, anyone's.
+    heard: bool
+    #: The highest SINR of any candidate that fitted the codes, or 0.
+    sinr: float
+
+
+class Search:
+    """Searches carriers up to `highest_carrier` cycles per chip, and clocks up to a share."""
+
+    def __init__(
+        self, window: PathWindow, sampler: Sampler, highest_carrier: float, highest_clock: float
+    ) -> None:
+        self._window, self._sampler, model = window, sampler, window.model
+        self._highest_carrier, self._highest_clock = highest_carrier, highest_clock
+        step = sampler.samples_per_chip
+        #: Samples that a search passes over. A lock's first window of paths may begin among them.
+        self.lead = sampler.before + (model.paths // 2 + 1) * step
+        self._first = self.lead + sampler.before
+        #: Samples that it needs after the last symbol, in case an antenna is late.
+        self.tail = sampler.after + (REACH + 2 * MAX_SKEW) * step
+        #: Chips that no candidate has symbols in: it may begin anywhere, and be moved.
+        self._spare = 2 * (REACH + MAX_SKEW) + model.waveform.period + model.paths
+
+    def samples_for(self) -> int:
+        """Return the samples that a whole search takes."""
+        chips = SEARCHED_BLOCKS * BLOCK_SYMBOLS * self._window.model.length + self._spare
+        return self._first + self._sampler.after + chips * self._sampler.samples_per_chip
+
+    def attempt(self, batch: Batch, budget: Budget) -> Attempt:
+        """Refine candidates until one is ours for sure, and pay for that."""
+        stretch = self._stretch(batch)
+        thorough = budget.allows_thorough(stretch.heard)
+        best, sinr, candidates = None, 0.0, 0
+        try:
+            for propose in PROPOSERS:
+                for candidate in propose(stretch, thorough):
+                    tried, candidates = Refiner(stretch, thorough).refine(candidate), candidates + 1
+                    sinr = max(sinr, tried.sinr * tried.merit[0])
+                    if tried.verdict.confirmed and self._in_range(tried.timing):
+                        best, thorough = best_of(best or tried, tried), False
+                        break
+                if best and best.sure:
+                    break
+        except np.linalg.LinAlgError:
+            pass
+        budget.spend(candidates)
+        return Attempt(
+            best and self._from_the_start(best), stretch.heard, best.sinr if best else sinr
+        )
+
+    def _stretch(self, batch: Batch) -> Stretch:
+        """Listen for a chip clock, and read the chips at that."""
+        sampler, samples, step = self._sampler, batch.samples, self._sampler.samples_per_chip
+        clock, late = lines.chip_clock(
+            samples[:, self._first :], sampler.pulse, self._highest_clock
+        )
+        heard = clock.stands_out
+        timing = (
+            Timing(self._first - late * step, clock.frequency) if heard else Timing(self._first)
+        )
+        usable = (samples.shape[1] - self._first - sampler.after) / step
+        count = int(usable * (1 - 2 * self._highest_clock))
+        symbols = whole_pieces((count - self._spare) // batch.model.length)
+        ranges = self._highest_carrier, self._highest_clock
+        chips = sampler.read(samples, timing, count)
+        return Stretch(self._window, batch, timing, chips, symbols, heard, *ranges)
+
+    def _from_the_start(self, found: Trial) -> Trial:
+        """Move the timing back by whole code blocks, over the room that the search left."""
+        timing, period = found.timing, self._window.model.waveform.period
+        spacing = self._sampler.spacing(timing.clock)
+        chips = int((timing.start - self._sampler.before) / spacing) // period * period
+        start, phase = timing.start - chips * spacing, timing.phase - chips * timing.carrier
+        return found._replace(timing=timing._replace(start=start, phase=phase))
+
+    def _in_range(self, timing: Timing) -> bool:
+        return abs(timing.carrier) <= self._highest_carrier + 2 * self._window.model.waveform.alias

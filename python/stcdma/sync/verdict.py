@@ -1,0 +1,105 @@
+"""The one answer to "is this our user?", for a search and for a running lock."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._util.arrays import Array
+from .._util.limits import MAX_DIMENSION
+from ..receivers.ddls.search import unconstrained
+from ..receivers.identity import FALSE_ALARM, ROWS_PER_SYMBOL, Signature
+from ..waveform.constellation import Soft
+from ..waveform.model import SignalModel
+
+#: The candidates that a few searches refine between them. They share the false-alarm probability.
+_CANDIDATES = 32
+#: Aliases by which the carrier may be off, the likeliest first.
+_ALIASES = np.array([0, -1, 1, -2, 2])
+#: An SINR, 12 dB, at which the decisions are all right.
+AMPLE_SINR = 16.0
+
+
+def allows_filter(model: SignalModel, symbols: int) -> bool:
+    """Tell whether so many symbols are enough to fit a filter to."""
+    return model.rx_antennas * model.dimension <= min(ROWS_PER_SYMBOL * symbols, MAX_DIMENSION)
+
+
+class Verdict:
+    """Judges a detector's work on `observations`. Each part is worked out when it is asked for.
+
+    Args:
+        soft: The symbols and decisions for each observation.
+        outputs: Soft symbols that their own decisions had no part in, in order of time.
+        least: The coherence that the detector needs, to hold a lock.
+        trials: Of how many timings and carriers this one was chosen as the best.
+    """
+
+    def __init__(
+        self,
+        model: SignalModel,
+        observations: Array,
+        soft: Soft,
+        outputs: Array,
+        least: float,
+        trials: float,
+    ) -> None:
+        self._model, self._observations, self._soft = model, observations, soft
+        self._outputs, self._least, self._trials = outputs, least, trials
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether it is our user, from start to end. A false yes has a chance of FALSE_ALARM."""
+        return self.decodes and self.throughout and self.ours and self._alone
+
+    @property
+    def decodes(self) -> bool:
+        """Whether the outputs are a constellation, anyone's."""
+        by_chance = -ndtri(
+            FALSE_ALARM / _CANDIDATES
+        ) * self._model.constellation.coherence_deviation(self._outputs)
+        # In bursts a filter can make some coherence of nothing, but not the SINR that goes with it.
+        expected = self._model.constellation.coherence_at(self._soft.sinr)
+        return bool(self._coherence > by_chance and min(self._coherence, expected) > self._least)
+
+    @cached_property
+    def throughout(self) -> bool:
+        """Whether both ends are as good as the whole. A signal that has only begun is not."""
+        ends, points = np.array_split(self._outputs, 5)[::4], self._model.constellation
+        allowed = -ndtri(FALSE_ALARM) * math.sqrt(points.coherence_variance / len(ends[0]))
+        return all(points.coherence(end) > self._coherence - allowed for end in ends)
+
+    @cached_property
+    def ours(self) -> bool:
+        """Whether the decisions' signature fits our codes, and best at this very carrier."""
+        return self._signature.fits(self._trials) and not self.alias
+
+    @cached_property
+    def alias(self) -> int:
+        """By how many aliases the carrier is off."""
+        return int(_ALIASES[self._signature.best_carrier(_ALIASES * self._model.waveform.alias)])
+
+    @property
+    def steady_for(self) -> int:
+        """The symbols for which the channel stays the same."""
+        return self._signature.steady_for
+
+    @cached_property
+    def _alone(self) -> bool:
+        """Whether it is one user's signature, and not a mix that was made to fit."""
+        model, observations, soft = self._model, self._observations, self._soft
+        if soft.sinr > AMPLE_SINR or not allows_filter(model, len(observations)):
+            return True
+        free = unconstrained(model, observations, soft)
+        if free.sinr < soft.sinr:
+            return True
+        return Signature(model, observations, free.decisions).fits(self._trials)
+
+    @cached_property
+    def _signature(self) -> Signature:
+        return Signature(self._model, self._observations, self._soft.decisions)
+
+    @cached_property
+    def _coherence(self) -> float:
+        return self._model.constellation.coherence(self._outputs)

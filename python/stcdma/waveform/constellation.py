@@ -1,0 +1,114 @@
+"""Constellations, and what each shows in Gaussian noise: its symbols, phase, gain and SINR."""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import erf
+
+from .._util.arrays import Array, energy, present, squared
+from . import psk
+
+_SINR_DB = np.linspace(-10, 80, 181)
+
+
+class Soft(NamedTuple):
+    """A filter's output, read as a constellation in Gaussian noise."""
+
+    #: The output divided by `gain`.
+    symbols: Array
+    #: The mean of each sent symbol, given the output.
+    decisions: Array
+    sinr: float
+    gain: float
+
+    def part(self, which: slice) -> "Soft":
+        """Return some of the symbols."""
+        return Soft(self.symbols[which], self.decisions[which], self.sinr, self.gain)
+
+
+class Constellation:
+    """Points of modulus 1, which `order` rotations map to themselves.
+
+    Kernels take the `order` alone, and hand it to those in `psk`.
+    """
+
+    def __init__(self, name: str, order: int) -> None:
+        self.name, self.order = name, order
+        #: The rotations that blindness leaves, exactly.
+        self.turns = np.array([1, 1j, -1, -1j], np.complex64)[:: 4 // order]
+        #: The points in order of phase: point q is point 0 times turn q.
+        self.points = (self.turns * psk.nearest_point(1 + 1j, order)).astype(np.complex64)
+        #: The variance of the coherence of Gaussian noise, times the number of symbols.
+        self.coherence_variance = 3 * (order / 4) ** 2
+        self._tightness_db = -10 * np.log10(self._residual_share(10 ** (_SINR_DB / 10)))
+
+    def random_symbols(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> Array:
+        """Draw an array of this `shape` of independent, equally likely symbols from `rng`."""
+        return self.points[rng.integers(0, self.order, shape)]
+
+    def decide(self, soft: Array) -> Array:
+        """Return the nearest point to each complex value in `soft`, in the same shape."""
+        return psk.nearest(np.ascontiguousarray(soft, np.complex64), self.order)
+
+    def nearest_turn(self, value: complex) -> complex:
+        """Return the one of the `turns` that is nearest in phase; 1 if `value` has no phase."""
+        steps = cmath.phase(value) * self.order / (2 * math.pi)
+        return complex(self.turns[round(steps) % self.order]) if math.isfinite(steps) else 1 + 0j
+
+    def soften(self, outputs: Array, sinr: float, rounds: int = 2) -> Soft:
+        """Estimate gain, SINR and symbols by expectation-maximisation, from a guess at the SINR."""
+        return Soft(*psk.soften(outputs, sinr, rounds, self.order))
+
+    def residual_variance(self, outputs: Array) -> float:
+        """Return the power about the nearest points over their own: 1 / SINR, if it is high."""
+        return psk.residual_variance(outputs, self.order)
+
+    def moments(self, soft: Array) -> tuple[float, float]:
+        """Return the share of the power that lies off the nearest points, and the `coherence`."""
+        return psk.moments(soft, self.order)
+
+    def coherence(self, soft: Array) -> float:
+        """Return the fourth cumulant over E |z|^4, scaled to be 1 for clean symbols.
+
+        It is 0 for Gaussian noise and for a turning constellation.
+        """
+        return self.moments(soft)[1]
+
+    def coherence_at(self, sinr: float) -> float:
+        """Return the `coherence` of the points in Gaussian noise, at this SINR."""
+        return sinr**2 / (sinr**2 + 4 * sinr + 2)
+
+    def coherence_deviation(self, soft: Array) -> float:
+        """Return the standard deviation of the `coherence` of these symbols, if they were noise."""
+        if self.order == 2:
+            return math.sqrt(self.coherence_variance / present(soft))
+        # Whatever their sizes, their phases would be random. That holds for few symbols too.
+        weights = squared(soft.astype(complex)) ** 2
+        return math.sqrt(energy(weights) / 2) / (float(weights.sum()) + 1e-300)
+
+    def sinr_db_of(self, share: float) -> float:
+        """Return the SINR, from -10 to 80 dB, at which the first of the `moments` is this."""
+        return float(np.interp(-10 * math.log10(max(share, 1e-9)), self._tightness_db, _SINR_DB))
+
+    def unmodulated(self, symbols: Array) -> Array:
+        """Return what the data does not change. It turns at `order` times the carrier."""
+        return symbols**self.order / (abs(symbols) ** (self.order - 2) + 1e-30)
+
+    def phase_error(self, unmodulated: Array) -> float:
+        """Return the radians by which symbols are turned from the nearest of their right places."""
+        upright = round(complex(self.points[0] ** self.order).real)
+        return float(np.angle(upright * np.sum(unmodulated))) / self.order
+
+    def _residual_share(self, sinr: Array) -> Array:
+        """Return the first of the `moments`, from E|x| for x = +-sqrt(t) + unit Gaussian noise."""
+        axes = self.order / 2
+        t = 2 * sinr / axes
+        mean = np.sqrt(2 / np.pi) * np.exp(-t / 2) + np.sqrt(t) * erf(np.sqrt(t / 2))
+        return 1 - axes * mean**2 / (2 * (1 + sinr))
+
+
+QPSK, BPSK = Constellation("qpsk", 4), Constellation("bpsk", 2)
+#: The values of `modulation`.
+CONSTELLATIONS = {each.name: each for each in (QPSK, BPSK)}
