@@ -13,7 +13,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 #: A folder with captures/, channels/ and sigmf-forms/ from other transmitters and writers.
 REFERENCE = os.environ.get("STCDMA_REFERENCE")
-collect_ignore = [] if REFERENCE else ["commands/test_reference_files.py"]
+collect_ignore = (
+    [] if REFERENCE else ["commands/test_reference_files.py", "commands/test_real_gps.py"]
+)
 
 
 @pytest.fixture

@@ -102,3 +102,29 @@ def test_bad_parameters_give_the_rule_and_the_value(arguments, message):
 def test_a_user_past_the_family_is_refused():
     with pytest.raises(ValueError, match=r"last gold user at length 31 \(15\), got 16"):
         stcdma.code_book("gold", 31, 16)
+
+
+#: The first ten chips of PRN 1 to 32, in octal, from table 3-Ia of IS-GPS-200.
+FIRST_CHIPS = """1440 1620 1710 1744 1133 1455 1131 1454 1626 1504 1642 1750 1764 1772 1775 1776
+    1156 1467 1633 1715 1746 1763 1063 1706 1743 1761 1770 1774 1127 1453 1625 1712"""
+
+
+def test_gps_codes_begin_as_the_standard_says_and_are_gold_codes():
+    codes = np.concatenate([stcdma.code_book("gps", user=prn) for prn in range(1, 33)])
+    assert [f"{(c[:10] < 0) @ 2 ** np.arange(10)[::-1]:o}" for c in codes] == FIRST_CHIPS.split()
+    spectra = np.fft.fft(codes)
+    assert set(np.fft.ifft(spectra[1:] * spectra[0].conj()).real.round().ravel()) == {-65, -1, 63}
+    assert stcdma.codes.find_in_book(codes[25:26]) == ("gps", 26)
+
+
+@pytest.mark.parametrize(
+    ("words", "rule"),
+    [
+        ([], "the PRN, must be between 1 and 32, got 0"),
+        (["--user", 1, "--length", 32], "--length for gps"),
+        (["--user", 1, "--tx-antennas", 2], "--tx-antennas for gps"),
+    ],
+)
+def test_gps_has_one_shape(command, words, rule):
+    status, _, errors = command("codes", "--family", "gps", *words)
+    assert (status, rule in errors) == (2, True), errors

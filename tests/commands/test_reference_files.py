@@ -46,12 +46,18 @@ def test_air_captures(command, reference_files, tmp_path, name):
 MENDED = ["strong-room", "late-echo", "dc-blocker", "skew", "one-tx", "carrier-step", "phase-noise"]
 
 
-@pytest.mark.parametrize("name", [*MENDED, "tone", "weak", "moving"])
+@pytest.mark.parametrize("name", [*MENDED, "tone", "weak", "moving", "short-code"])
 def test_field_recordings_give_the_right_bytes(command, reference_files, tmp_path, name):
     stem = reference_files / "field" / name
     result = command("receive", stem, "--codes", f"{stem}.codes.txt", "--output", tmp_path / "got")
     assert result[0] == 0, result
     assert (tmp_path / "got").read_bytes() == stem.with_suffix(".bin").read_bytes()
+
+
+def test_other_users_alone_give_no_lock(command, reference_files):
+    stem = reference_files / "field/not-ours"
+    status, _, errors = command("receive", stem, "--codes", f"{stem}.codes.txt")
+    assert (status, "these codes were not found" in errors) == (1, True), errors
 
 
 def test_the_wifi_recording_holds_its_lock(command, reference_files):

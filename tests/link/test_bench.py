@@ -74,6 +74,12 @@ def test_more_snr_is_never_worse_with_an_echo_outside_the_paths(algorithm, users
     assert sinrs[-1] > (45 if algorithm == "ddls" else 15)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_late_antenna_is_found_under_a_load_that_one_alone_cannot_bear(seed):
+    link = bench.scene(seed, users=18, rx=2, skew=27, packets=1)
+    assert bench.lost(link, whole(receiver(link), link.samples)[1]) == 0
+
+
 def test_the_sinr_follows_the_snr_in_a_room():
     """One user at two antennas of unit energy can have Es/N0 + 3 dB."""
     for ebn0_db in (20, 35, 50):

@@ -48,7 +48,7 @@ def false_locks() -> Experiment:
         "Sample rate wrong by half": ({"silent": False, "users": (1, 4)}, {"samples_per_chip": 4}),
     }
     panels, points = [], []
-    for length in (8, 16, 32, 64):
+    for length in (8, 16, 32):
         panels.append(
             Panel(f"N = {length}", "", "Share of runs with a false lock", y_scale="linear")
         )
@@ -57,4 +57,4 @@ def false_locks() -> Experiment:
                 told = {"paths": round(paths * length)}
             bench, measure = replace(_OTHERS, length=length, **scene), partial(locks, **told)
             points.append(_LockPoint(panels[-1].title, (name,), bench, named("ddls"), measure))
-    return Experiment("false-locks", f"False locks in {_SYMBOLS} symbols", panels, points, 100)
+    return Experiment("false-locks", f"False locks in {_SYMBOLS} symbols", panels, points, 50)

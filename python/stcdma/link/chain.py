@@ -30,8 +30,8 @@ from ..sync.lock import Lock
 from ..sync.loops import PathWindow
 from ..sync.sampler import Sampler, Timing
 from ..sync.search import Attempt, Budget, Search
-from ..sync.search.search import SEARCHED_BLOCKS
-from ..sync.trial import Trial
+from ..sync.trial import SEARCHED_BLOCKS, Trial
+from ..sync.verdict import CLEARLY
 from ..waveform.waveform import Waveform
 from . import diagnosis
 from .diagnosis import Diagnosis
@@ -39,8 +39,6 @@ from .outlet import Outlet, Output
 
 #: Blocks for which a lock coasts without seeing its user: a quarter of a second at 1 Mchip/s.
 _PATIENCE = 64
-#: A search's SINR is the better if it is this much higher than the lock's.
-_MARGIN = 1.2
 
 
 class SyncState(Enum):
@@ -263,7 +261,7 @@ class Chain:
 
     def _replaces(self, found: Trial, lock: Lock) -> bool:
         """Any one reason may be chance, and a new lock costs its phase. Two are enough."""
-        better = found.sinr > _MARGIN * 10 ** (lock.latest.sinr_db / 10)
+        better = found.sinr > CLEARLY * 10 ** (lock.latest.sinr_db / 10)
         return better + bool(self._unseen) + (not lock.agrees_with(found)) >= 2
 
     def _begin_lock(self, found: Trial) -> None:

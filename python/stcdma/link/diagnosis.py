@@ -20,8 +20,6 @@ _FAINT_DBFS = -60
 _COMPARED = 1 << 13
 #: A spreading code's own sidelobes reach about 0.3, so a lesser correlation tells nothing.
 _LEAST_CORRELATION = 0.4
-#: Candidates found in noise reach the first SINR, and lock needs the second, in dB.
-_CHANCE_DB, _LOCK_DB = 3.5, 4
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class Diagnosis:
         level_dbfs: Each antenna's rms, in dB of full scale; -inf for zeros.
         clipped: The share of I and Q values that stand at the largest size.
         chip_clock: Whether a chip clock was seen, from any transmitter.
-        sinr_db: The lock's SINR, or the best of any candidate that fitted the codes, or None.
+        sinr_db: The lock's SINR, or the best of any candidate that was this user's, or None.
         skew_samples: How late each antenna is against the first, or None if that was not
             measurable.
         removed: The bursts and tones that were taken out.
@@ -81,11 +79,7 @@ class Diagnosis:
             return "the input holds only zeros, or no finite samples"
         if self.clipped > _HARMFUL_CLIPPING:
             return "the input is clipped. Lower the gain, or add attenuation"
-        if self.sinr_db is not None and self.sinr_db > _CHANCE_DB:
-            if self.sinr_db < _LOCK_DB + 4:
-                return (
-                    f"these codes are there, but too weak: lock takes an SINR of {_LOCK_DB} to 6 dB"
-                )
+        if self.sinr_db is not None:
             return "these codes are there, but not steadily. Look for gaps or fast fading"
         if not self.chip_clock:
             gain = "Raise the gain, and check" if max(self.level_dbfs) < _FAINT_DBFS else "Check"
@@ -98,7 +92,7 @@ class Diagnosis:
             return f"the antennas are more than {most:.0f} samples apart. Start them together"
         return (
             "there is a signal, but these codes were not found in it. "
-            "Check the codes and the carrier range"
+            "Check the codes and the carrier range; lock also takes an SINR of about 3 dB"
         )
 
 

@@ -12,6 +12,8 @@ from .sampler import Sampler, Timing
 
 #: Chips beyond a pair's window to which its pulses still matter.
 _TAILS = 1
+#: A pair or a block that bursts leave less than this share of is erased.
+LEAST_LEFT = 0.3
 
 
 class Hit(NamedTuple):

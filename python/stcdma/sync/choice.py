@@ -15,7 +15,7 @@ from .detectors.filter import FilterDetector
 from .detectors.interface import Evidence
 from .detectors.taps import TapDetector
 from .sampler import Timing
-from .trial import PIECES, Trial, by_taps, filter_is_better, trained
+from .trial import KEPT_TO, PIECES, TAPS_LOCK, Trial, by_taps, filter_is_better, trained
 from .verdict import AMPLE_SINR, Verdict, allows_filter
 
 #: Blocks from one trial or test to the next, at most. The wait doubles while nothing changes.
@@ -61,8 +61,15 @@ class Choice:
         if self._tests.due(evidence.sees_user and len(self._latest) == PIECES):
             observations, soft = self._joined()
             # The lock's timing was chosen once, so its test is less strict than a search's.
-            tested = Verdict(self._model, observations, soft, soft.symbols, 0, self._model.length)
-            self._ours = tested.ours
+            tested = Verdict(
+                self._model,
+                observations,
+                soft,
+                soft.symbols,
+                KEPT_TO * TAPS_LOCK,
+                self._model.length,
+            )
+            self._ours = tested.identified
         return self._ours
 
     def hands_over(self, batch: Batch, now: Timing) -> bool:

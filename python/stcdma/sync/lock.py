@@ -9,7 +9,7 @@ import numpy as np
 
 from .._util.arrays import Array, energy
 from ..conditioning.front_end import BLOCK_SYMBOLS
-from .batch import Batch
+from .batch import LEAST_LEFT, Batch
 from .choice import Choice
 from .detectors import Chips, Detection, Detector, Symbols, TrackerState
 from .detectors.joint import JointStage
@@ -21,8 +21,6 @@ from .trial import Trial
 
 #: Timing moves slowly, and is measured once in so many blocks.
 _RETIME_EVERY = 2
-#: A block with less than this share of its pairs free of bursts is passed over.
-_LEAST_CLEAN = 0.25
 
 
 @dataclass
@@ -142,7 +140,7 @@ class Lock:
     def _read(self, batch: Batch, gaps: Sequence[tuple[float, float]]) -> Chips:
         present = self._present(gaps) if gaps else None
         hits = batch.hits(self.timing, BLOCK_SYMBOLS) if batch.bursts else []
-        if 2 * sum(len(hit.shares) for hit in hits) > (1 - _LEAST_CLEAN) * BLOCK_SYMBOLS:
+        if 2 * sum(len(hit.shares) for hit in hits) > (1 - LEAST_LEFT) * BLOCK_SYMBOLS:
             present = np.zeros(BLOCK_SYMBOLS // 2, bool)
         if present is None or present.any():
             chips = batch.chips(self.timing, BLOCK_SYMBOLS)

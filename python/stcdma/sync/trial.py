@@ -12,15 +12,17 @@ from ..waveform.constellation import Soft
 from ..waveform.model import SignalModel
 from .batch import Batch
 from .sampler import Timing
-from .verdict import AMPLE_SINR, Verdict
+from .verdict import AMPLE_SINR, CLEARLY, Verdict
 
 #: The coherence that each detector needs for a lock: SINRs of 3.5 and 2 dB. A lock is kept down to
 #: a share of that.
 FILTER_LOCK, TAPS_LOCK, KEPT_TO = 0.31, 0.22, 0.6
 #: A trial has at least so many pieces, of about a block or less. The first quarter is for settling.
 PIECES = 4
-#: The filter is chosen at these shares of the tap tracker's SINR: with an ample SINR, and without.
-_FILTER_EASY, _FILTER_HARD = 0.6, 1.2
+#: The blocks that a search looks at, if the stream has them.
+SEARCHED_BLOCKS = 8
+#: With an ample SINR, the filter is chosen down to this share of the tap tracker's.
+_FILTER_EASY = 0.6
 
 
 class Trial(NamedTuple):
@@ -68,7 +70,7 @@ def _pieces(symbols: int) -> int:
 
 def filter_is_better(filter_sinr: float, taps_sinr: float, ample: float = AMPLE_SINR) -> bool:
     """Choose between the detectors. Only the filter will withstand strong users that join."""
-    return filter_sinr > taps_sinr * (_FILTER_EASY if filter_sinr > ample else _FILTER_HARD)
+    return filter_sinr > taps_sinr * (_FILTER_EASY if filter_sinr > ample else CLEARLY)
 
 
 def best_of(first: Trial, second: Trial) -> Trial:

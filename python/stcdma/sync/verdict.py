@@ -13,12 +13,12 @@ from ..receivers.identity import FALSE_ALARM, ROWS_PER_SYMBOL, Signature
 from ..waveform.constellation import Soft
 from ..waveform.model import SignalModel
 
-#: The candidates that a few searches refine between them. They share the false-alarm probability.
-_CANDIDATES = 32
 #: Aliases by which the carrier may be off, the likeliest first.
 _ALIASES = np.array([0, -1, 1, -2, 2])
 #: An SINR, 12 dB, at which the decisions are all right.
 AMPLE_SINR = 16.0
+#: One SINR is clearly higher than another by this factor, and not by the chance of a batch.
+CLEARLY = 1.2
 
 
 def allows_filter(model: SignalModel, symbols: int) -> bool:
@@ -51,13 +51,18 @@ class Verdict:
     @property
     def confirmed(self) -> bool:
         """Whether it is our user, from start to end. A false yes has a chance of FALSE_ALARM."""
-        return self.decodes and self.throughout and self.ours and self._alone
+        return self.identified and self.throughout
+
+    @property
+    def identified(self) -> bool:
+        """Whether our user is being received, for some of the time at least."""
+        return self.decodes and self.ours and self._alone
 
     @property
     def decodes(self) -> bool:
         """Whether the outputs are a constellation, anyone's."""
         by_chance = -ndtri(
-            FALSE_ALARM / _CANDIDATES
+            FALSE_ALARM / self._model.length
         ) * self._model.constellation.coherence_deviation(self._outputs)
         # In bursts a filter can make some coherence of nothing, but not the SINR that goes with it.
         expected = self._model.constellation.coherence_at(self._soft.sinr)

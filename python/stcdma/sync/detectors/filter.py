@@ -57,7 +57,8 @@ class FilterDetector:
         ready = self._mended(receiver.step(observations))
         self._salvaged = salvaged
         self._quality.update(receiver.held.symbols)
-        seen = receiver.confident and self._quality.locked
+        expected = model.constellation.coherence_at(receiver.held.sinr)
+        seen = receiver.confident and self._quality.locked and expected > KEPT_TO * FILTER_LOCK
         error = block.continues * float(phases[-1])
         disturbed = receiver.variance_rise > -math.log(DISTURBED)
         evidence = Evidence(observations, receiver.held, seen, error, 0.0, disturbed)

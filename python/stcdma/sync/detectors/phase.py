@@ -24,7 +24,7 @@ from ...waveform.space_time import SpaceTimeCode
 #: The variance of the phase's step from one pair to the next that the filter is built for, in
 #: square radians: a linewidth of 10 Hz at 1 Mchip/s and N = 32.
 _WANDER = 4e-3
-#: Symbols whose phase errors are added up, to test whether the phase moves.
+#: Symbols over which the phase stays the same, for the purpose of measuring it.
 _GROUP = 20
 #: The phase is taken to move if those sums vary this many times more than chance makes them.
 #: A steady carrier does that in about one block of a hundred.
@@ -32,7 +32,7 @@ _MOVING = 3.0
 #: Residual variance under which a constellation counts as tight.
 _TIGHT = 0.02
 #: When the phase is unknown, these are tried on the first symbols. A half turn changes nothing.
-_TRIALS, _TRIAL_SYMBOLS = np.linspace(-np.pi / 2, np.pi / 2, 25), 32
+_TRIALS = np.linspace(-np.pi / 2, np.pi / 2, 25)
 #: Of trials that fit about equally, this prefers the one nearest to the prediction.
 _TRIAL_PRIOR = 0.01
 
@@ -112,7 +112,7 @@ class PhaseDetector:
 
     def _first_phase(self, first: Array, second: Array) -> float:
         turns = np.exp(1j * _TRIALS)[:, None].astype(np.complex64)
-        first, second = first[:_TRIAL_SYMBOLS] / turns, second[:_TRIAL_SYMBOLS] * turns
+        first, second = first[:_GROUP] / turns, second[:_GROUP] * turns
         decisions = self._points.decide(first + second)
         misfit = abs(first + second - decisions) ** 2
         misfit += self._weight * abs(first - second - self._balance * decisions) ** 2

@@ -7,10 +7,7 @@ import numpy as np
 from ..._util.arrays import Array, energy
 from ...receivers.ddls import Ddls
 from ...waveform.model import SignalModel
-from ..batch import Hit
-
-#: A pair that keeps less of its samples than this is erased.
-_LEAST_LEFT = 0.3
+from ..batch import LEAST_LEFT, Hit
 
 
 def symbols(
@@ -27,8 +24,8 @@ def symbols(
     found = []
     for hit in hits:
         place, left = slice(2 * hit.pairs.start, 2 * hit.pairs.stop), 1 - blanked[hit.pairs]
-        left = np.repeat(left * (left > _LEAST_LEFT), 2)
-        outputs = rows[place] @ weights.conj() * (left > 0) / np.maximum(left, _LEAST_LEFT)
+        left = np.repeat(left * (left > LEAST_LEFT), 2)
+        outputs = rows[place] @ weights.conj() * (left > 0) / np.maximum(left, LEAST_LEFT)
         sinrs = left / (1 / receiver.held.sinr + (1 - left) * uncancelled)
         if hit.burst.kept.size:
             nulling, sinr = receiver.restricted(_directions(model, hit.burst.kept))

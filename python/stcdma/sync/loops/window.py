@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 from scipy.linalg import convolution_matrix
+from scipy.special import gammainccinv
 
 from ..._util.arrays import Array, squared
 from ..._util.compiler import kernel
 from ..._util.limits import MAX_PATHS
+from ...receivers.identity import FALSE_ALARM
 from ...waveform.model import SignalModel
 from ...waveform.waveform import Waveform
 
@@ -22,8 +24,6 @@ FAINT = 0.03
 _JUMP_GAIN, _SLIDE_RATE = 0.25, 1 / 32
 #: Weight of the newest measurement in the delay profile.
 _PROFILE_STEP = 1 / 4
-#: An antenna's own paths must stand this many times above its median delay, or it may hold noise.
-_ABOVE_NOISE = 3
 
 
 class PathWindow:
@@ -56,7 +56,10 @@ class PathWindow:
         held = profiles @ convolution_matrix(self.weights, profiles.shape[1]).T
         best, here = held.argmax(axis=1), self.narrow.paths - 1 + self.margin + extra
         strongest = best[held.max(axis=1).argmax()]
-        noise = _ABOVE_NOISE * np.median(held, axis=1) * bool(extra)
+        # An antenna that holds only noise has a best place too. Its energy is a Gamma variable.
+        taps = self.model.tx_antennas * len(self.weights)
+        by_chance = gammainccinv(taps, FALSE_ALARM / held.shape[1]) / taps
+        noise = by_chance * np.median(held, axis=1) * bool(extra)
         apart = (1 - FAINT) * held.max(axis=1) > np.maximum(held[:, strongest], noise)
         together = held[~apart].sum(axis=0).argmax()
         return [int(place - here) for place in np.where(apart, best, together)]

@@ -22,7 +22,8 @@ _STEP = 3
 #: Relative to the mean power. A light loading rejects strong users, and a heavy one forgives
 #: mismatch.
 _DESPREAD_LOADINGS = 0.03, 0.5, 8
-#: Boundaries that differ between antennas are tried first if they score this much more.
+#: Boundaries that differ between antennas are tried first if they score this much more. Under a
+#: heavy load, one antenna alone gives no decisions to find the others by.
 _SKEW_MARGIN = 0.3
 #: A thorough search tries so many boundaries for each carrier.
 _BOUNDARIES = 3
@@ -92,14 +93,13 @@ def _despread_one_code(model: SignalModel, stretch: Stretch) -> list[Array]:
 def _boundaries(
     model: SignalModel, stretch: Stretch, carrier: float, ambiguity: float, count: int
 ) -> Iterator[tuple[list[int], float]]:
-    """Yield each antenna's offset and the carrier, for the likeliest distinct boundaries.
-
-    One step beyond the range is tried on each side: a carrier just out of range would otherwise be
-    mistaken for its neighbour, which gives a clean constellation of wrong symbols.
-    """
-    chips, period, reach = stretch.chips, model.waveform.period, stretch.highest_carrier / ambiguity
-    moves = np.arange(-int(reach) - 2, int(reach) + 3)
-    moves = moves[abs(moves + carrier / ambiguity) <= reach + 1] * ambiguity
+    """Yield each antenna's offset and the carrier, for the likeliest distinct boundaries."""
+    chips, period = stretch.chips, model.waveform.period
+    steps = int(stretch.highest_carrier / ambiguity) + 1
+    moves = np.arange(-steps, steps + 1) * ambiguity
+    # The nearest is tried whatever the range. The line is measured to a cycle over the stretch.
+    reach = max(stretch.highest_carrier + 1 / chips.shape[1], abs(carrier))
+    moves = moves[abs(moves + carrier) <= reach]
     offsets, ramps = np.arange(0, period, _STEP), model.carrier_ramps(moves)
     still = chips * phasors(-carrier * np.arange(chips.shape[1]))
 
@@ -109,10 +109,9 @@ def _boundaries(
         return subspace.scores(covariance, where, constraint, np.tile(ramps, len(rows)))[:, 0]
 
     each = np.array([scored(row[None], offsets) for row in still])
+    scores = each.sum(axis=0)
     # The shortest way from one offset to another, as they repeat every period.
     ways = (offsets - offsets[:, None] + period // 2) % period - period // 2
-    scores = each.sum(axis=0)
-
     # For each antenna and each offset of the first, the best offset within reach.
     nearby = np.where((abs(ways) <= MAX_SKEW)[..., None], each[1:, None], -np.inf)
     skewed = each[0] + nearby.max(axis=2).sum(axis=0)

@@ -1,12 +1,10 @@
 """How often the chain may search."""
 
+from ..trial import SEARCHED_BLOCKS
+
 #: Blocks that pay for a search with candidates to refine. That keeps up with the stream, and still
 #: finds a new user within 4000 symbols. One that has none costs next to nothing.
 _PRICE = 24
-#: The most blocks that are saved up: three searches in quick succession.
-_MOST_SAVED = 64
-#: Blocks between any two searches, so that half of what each looks at is new.
-_GAP = 4
 #: One search in so many is thorough, whatever has been saved.
 _THOROUGH_EVERY = 6
 
@@ -15,12 +13,15 @@ class Budget:
     """A token bucket. Each block of the stream adds one, and searches take them out."""
 
     def __init__(self) -> None:
-        self._saved, self._since, self._searches = _MOST_SAVED, _GAP, 0
+        # Half of what each search looks at is new, and three may follow each other at that rate.
+        self._gap = SEARCHED_BLOCKS // 2
+        self._most = 3 * _PRICE - 2 * self._gap
+        self._saved, self._since, self._searches = self._most, self._gap, 0
 
     @property
     def allows_search(self) -> bool:
         """Whether a search that is needed may be made now."""
-        return self._saved >= 0 and self._since >= _GAP
+        return self._saved >= 0 and self._since >= self._gap
 
     @property
     def idle(self) -> bool:
@@ -33,7 +34,7 @@ class Budget:
 
     def earn(self) -> None:
         """Take note that a block has passed."""
-        self._saved, self._since = min(self._saved + 1, _MOST_SAVED), self._since + 1
+        self._saved, self._since = min(self._saved + 1, self._most), self._since + 1
 
     def spend(self, candidates: int) -> None:
         """Pay for a search that refined so many candidates."""

@@ -13,15 +13,13 @@ from ...waveform.constellation import Soft
 from ..detectors import phase
 from ..loops.window import weaker_share
 from ..sampler import Timing
-from ..trial import Trial, best_of, by_filter, by_taps, trained
-from ..verdict import allows_filter
+from ..trial import TAPS_LOCK, Trial, best_of, by_filter, by_taps, trained
+from ..verdict import CLEARLY, allows_filter
 from . import lines
 from .stretch import REACH, Candidate, Stretch
 
-#: Under this SINR a filter's decisions are no use for training. Noise alone gives about 1.
-_USABLE_SINR = 1.5
-#: The most times that a step is repeated. The phase is measured again only while that gains this.
-_ROUNDS, _WORTHWHILE = 4, 1.15
+#: The most times that a step is repeated.
+_ROUNDS = 4
 #: With less than this share on the weaker transmit antenna, the code blocks may begin elsewhere.
 _IMBALANCED = 0.1
 
@@ -62,6 +60,10 @@ class Refiner:
     def _exact(self, found: Trial) -> Trial:
         return self._place_paths(self._resolve_alias(found)) if found.verdict.decodes else found
 
+    def _usable(self, found: Trial) -> bool:
+        """Tell whether the SINR is one that any detector could work at, turning or not."""
+        return self._model.constellation.coherence_at(found.sinr) > TAPS_LOCK
+
     def _weaker_share(self, found: Trial) -> float:
         return weaker_share(self._model.taps(found.channel))
 
@@ -82,7 +84,7 @@ class Refiner:
         found = solved(0)
         power = abs(found.soft.symbols) ** 2
         line = lines.strongest_line(((power - power.mean()) * (power > 0))[:, None])
-        if found.sinr > _USABLE_SINR and line.stands_out and abs(line.frequency) * symbols > 2:
+        if self._usable(found) and line.stands_out and abs(line.frequency) * symbols > 2:
             error = line.frequency / (2 * model.length)
             return max(found, solved(error), solved(-error), key=lambda each: each.merit)
         return found
@@ -97,7 +99,7 @@ class Refiner:
 
     def _follow_phase(self, found: Trial) -> Trial:
         """Measure each pair's phase by a filter's decisions, and fit the filter again."""
-        for _ in range(_ROUNDS * (found.sinr > _USABLE_SINR)):
+        for _ in range(_ROUNDS * self._usable(found)):
             assert isinstance(found.state, Solution)
             halves = phase.Halves.of(self._model, found.state.unit_weights, found.observations)
             track = phase.PhaseDetector(self._model, halves).follow(halves, known=False)
@@ -106,7 +108,7 @@ class Refiner:
                 soft = self._model.constellation.soften(halves.turned(phases).outputs, soft.sinr)
             fitted = self._again(found, found.timing, found.phases + phases, soft)
             found = max(found, fitted, key=lambda each: each.merit)
-            if found.sinr < _WORTHWHILE * before:
+            if found.sinr < CLEARLY * before:
                 break
         return found
 
@@ -141,7 +143,7 @@ class Refiner:
             if needed and sampler.covers(self._batch.samples, timing, count):
                 moved = self._again(found, timing, found.phases, found.soft)
                 # A centred window is worth a little SINR.
-                if moved.merit > (found.merit[0], found.sinr / _WORTHWHILE):
+                if moved.merit > (found.merit[0], found.sinr / CLEARLY):
                     found = moved
         return found
 

@@ -10,7 +10,7 @@ from ...conditioning.front_end import BLOCK_SYMBOLS
 from ..batch import Batch
 from ..loops import PathWindow
 from ..sampler import Sampler, Timing
-from ..trial import Trial, best_of, whole_pieces
+from ..trial import SEARCHED_BLOCKS, Trial, best_of, whole_pieces
 from . import blind, by_codes, lines
 from .budget import Budget
 from .refine import Refiner
@@ -22,8 +22,6 @@ PROPOSERS: tuple[Callable[[Stretch, bool], Iterator[Candidate]], ...] = (
     by_codes.propose,
     blind.propose,
 )
-#: The blocks that a search looks at, if the stream has them.
-SEARCHED_BLOCKS = 8
 
 
 class Attempt(NamedTuple):
@@ -33,7 +31,7 @@ class Attempt(NamedTuple):
     found: Trial | None
     #: Whether there was a chip clock, anyone's.
     heard: bool
-    #: The highest SINR of any candidate that fitted the codes, or 0.
+    #: The highest SINR of any candidate that was our user for a time, or 0.
     sinr: float
 
 
@@ -68,7 +66,7 @@ class Search:
             for propose in PROPOSERS:
                 for candidate in propose(stretch, thorough):
                     tried, candidates = Refiner(stretch, thorough).refine(candidate), candidates + 1
-                    sinr = max(sinr, tried.sinr * tried.merit[0])
+                    sinr = max(sinr, tried.sinr * tried.verdict.identified)
                     if tried.verdict.confirmed and self._in_range(tried.timing):
                         best, thorough = best_of(best or tried, tried), False
                         break

@@ -45,10 +45,8 @@ class Stretch(NamedTuple):
 
     def timing_at(self, offsets: Sequence[int], carrier: float) -> Timing:
         """Return the timing of a window that opens at each antenna's offset among the chips."""
-        earliest, timing = min(offsets), self.timing
-        start = timing.start + earliest * self.batch.sampler.spacing(timing.clock)
-        delays = tuple(int(each - earliest) for each in offsets)
-        return self.first(Timing(start, timing.clock, carrier, 0.0, delays))
+        delays = tuple(int(each - min(offsets)) for each in offsets)
+        return self.first(self.timing._replace(carrier=carrier, delays=delays), int(min(offsets)))
 
     def first(self, timing: Timing, later: int = 0) -> Timing:
         """Move a timing by `later` chips, and by whole code blocks to the first with REACH."""

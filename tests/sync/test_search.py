@@ -1,0 +1,77 @@
+"""The parts of a search, against direct sums and against noise."""
+
+import numpy as np
+import pytest
+import reference
+from hypothesis import given
+from hypothesis import strategies as st
+
+from stcdma import SignalModel
+from stcdma.receivers.identity import Signature
+from stcdma.sync.search import Budget, lines, subspace
+from stcdma.sync.search.by_codes import despread_powers
+
+
+@given(st.integers(4, 40), st.integers(1, 2), st.integers(0, 99))
+def test_the_powers_at_all_carriers_equal_direct_correlations(length, tx, seed):
+    rng = np.random.default_rng(seed)
+    codes = rng.choice([-1.0, 1.0], (tx, length))
+    chips = np.pad(reference.gaussian(rng, (2, 5 * length)), [(0, 0), (length, 2 * length)])
+    found = despread_powers(chips.astype("F"), codes)
+    for step in (0, 1, -3):
+        still = chips * np.exp(-1j * np.pi * step / length * np.arange(chips.shape[1]))
+        powers = sum(abs(np.correlate(row, code)) ** 2 for row in still for code in codes)
+        expected = powers[: 7 * length].reshape(-1, length).sum(axis=0)
+        np.testing.assert_allclose(found[step], expected, atol=1e-4 * expected.max())
+
+
+@pytest.mark.parametrize("tx", [1, 2])
+@pytest.mark.parametrize("offset", [0, 5, 15])
+def test_the_covariance_at_an_offset_is_that_of_the_observations_there(tx, offset):
+    rng = np.random.default_rng(offset)
+    model = SignalModel(rng.choice([-1, 1], (tx, 16)), 4, 2)
+    chips = np.pad(reference.gaussian(rng, (2, 320)), [(0, 0), (0, 96)]).astype("F")
+    rows = model.observe(np.ascontiguousarray(chips[:, offset:][:, : 24 * 16 + 3])).reshape(24, -1)
+    found = subspace.covariances(model, chips)(offset)
+    np.testing.assert_allclose(found, rows.T @ rows.conj(), atol=1e-3)
+
+
+@pytest.mark.parametrize("columns", [1, 4, 64])
+def test_noise_seldom_gives_a_line_and_a_tone_does(columns):
+    rng = np.random.default_rng(columns)
+    noises = [reference.gaussian(rng, (300, columns)).astype("F") for _ in range(400)]
+    assert sum(lines.strongest_line(noise).stands_out for noise in noises) <= 3
+    tone = 0.4 * np.exp(2j * np.pi * 0.123 * np.arange(300))[:, None]
+    line = lines.strongest_line(noises[0] + tone)
+    assert (line.stands_out, line.frequency) == (True, pytest.approx(0.123, abs=1e-3))
+
+
+@pytest.mark.parametrize(("length", "paths"), [(16, 6), (16, 16), (32, 10), (32, 32), (64, 10)])
+@pytest.mark.parametrize("tx", [1, 2])
+def test_a_signature_fits_its_own_codes_and_seldom_any_others(length, paths, tx):
+    rng, wrongly = np.random.default_rng([length, paths]), 0
+    for _ in range(100):
+        codes, sent = rng.choice([-1, 1], (2, tx, length)), reference.symbols(rng, 240)
+        chips = reference.propagate(
+            reference.transmit(sent, codes[0]), reference.paper_taps(rng, 1, tx)
+        )
+        chips = np.pad(chips, [(0, 0), (0, paths - 6)])
+        chips = (chips + 0.1 * reference.gaussian(rng, chips.shape)).astype("F")
+        ours, theirs = (
+            Signature(model, model.observe(chips), model.space_time.fold(sent).astype("F")).fits()
+            for model in (SignalModel(each, paths) for each in codes)
+        )
+        assert ours
+        wrongly += theirs
+    assert wrongly <= 1
+
+
+@given(st.lists(st.booleans(), min_size=1, max_size=600))
+def test_no_pattern_of_need_gets_more_than_one_search_in_24_blocks_for_long(needs):
+    budget, searches = Budget(), 0
+    for needed in needs:
+        budget.earn()
+        if needed and budget.allows_search:
+            budget.spend(1)
+            searches += 1
+    assert any(needs) <= searches <= 4 + len(needs) / 24
