@@ -136,6 +136,9 @@ def _kernels(ours: dict[str, Any], theirs: dict[str, Any] | None) -> Iterator[Fi
             text = f"the kernels {where} are {kernels}"
             compiled = kernels.startswith("compiled")
             yield Finding(OK, text) if compiled else Finding(NOTE, f"{text}; that is slower", fix)
+        if found and (trouble := found.get("cache_trouble")):
+            text = f"the kernels {where} cannot be cached, so each start takes a minute ({trouble})"
+            yield Finding(PROBLEM, text, "set NUMBA_CACHE_DIR to a folder that you can write to")
 
 
 def _companion(found: dict[str, Any]) -> Iterator[Finding]:

@@ -58,6 +58,9 @@ def main() -> None:
     found["blocks_path"] = blocks and os.path.realpath(os.path.dirname(blocks.__file__))
     compiler = sys.modules.get("stcdma._util.compiler")
     found["kernels"] = compiler and compiler.describe()
+    if compiler and hasattr(compiler, "cache_trouble"):
+        compiler.KERNELS[0].load()
+        found["cache_trouble"] = compiler.cache_trouble()
     places = (os.path.join(folder, "stcdma") for folder in sys.path if folder)
     found["copies"] = list(
         dict.fromkeys(os.path.realpath(p) for p in places if os.path.exists(f"{p}/__init__.py"))

@@ -11,8 +11,9 @@ import yaml
 
 #: The packages, the modules that they export, and those that the manual or the examples import.
 MODULES = """stcdma stcdma.channel stcdma.codes stcdma.experiments stcdma.packets stcdma.receivers
-    stcdma.receivers.ddls stcdma.sync stcdma.qpsk stcdma.score stcdma.arrays
-    stcdma.receivers.branches stcdma.receivers.combiner stcdma_cli.recordings gnuradio.stcdma"""
+    stcdma.receivers.ddls stcdma.sync stcdma.link stcdma.io stcdma.conditioning stcdma.qpsk
+    stcdma.receivers.joint stcdma.score stcdma.arrays stcdma.receivers.branches
+    stcdma.receivers.combiner stcdma_cli.recordings gnuradio.stcdma"""
 NO_DEFAULT = "(required)"
 
 

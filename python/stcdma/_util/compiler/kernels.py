@@ -1,0 +1,115 @@
+"""The decorator, and the objects that stand in for the functions that it marks."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, partial, update_wrapper
+from typing import Any, TypeVar, cast
+
+from .backend import find_numba
+from .cache import compiled
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+#: Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_lock = threading.RLock()
+KERNELS: list["Kernel"] = []
+
+
+class Helper(partial[Any]):
+    """A function that is compiled into the kernels that use it. Python calls its `plain` form."""
+
+    def __new__(cls, plain: Callable[..., Any], *rest: Any) -> Any:
+        return super().__new__(cls, plain)
+
+    def __init__(self, plain: Callable[..., Any], source: Callable[..., Any]) -> None:
+        update_wrapper(self, source)
+        self.source, self.plain = source, plain
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        """Numba's object for this function."""
+        return cast(Any, find_numba()).njit(no_cpython_wrapper=True, **_OPTIONS)(self.source)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba asks this of the globals that a kernel uses."""
+        return cast(Any, find_numba()).typeof(self.dispatcher)
+
+
+class Kernel(Helper):
+    """A function that is compiled for its `signatures` only, or read from Numba's disk cache."""
+
+    def __init__(
+        self, plain: Callable[..., Any], source: Callable[..., Any], signatures: tuple[str, ...]
+    ) -> None:
+        super().__init__(plain, source)
+        self.signatures = signatures
+        self.run: Callable[..., Any] = self._first_call
+        #: Calls that had to run plain, for the types of their arguments.
+        self.misfits = 0
+        KERNELS.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        try:
+            return self.run(*arguments)
+        except TypeError:
+            if self.run is self.plain:
+                raise
+        # No signature fits: an array is read-only or strided, or a matrix has only one row.
+        self.misfits += 1
+        return self.plain(*arguments)
+
+    @property
+    def loaded(self) -> bool:
+        return self.run != self._first_call
+
+    def load(self) -> None:
+        """Make the next call quick."""
+        if not self.loaded:
+            with _lock:
+                self.run = self.plain if isinstance(find_numba(), str) else self.dispatcher
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        return compiled(find_numba(), self.source, self.signatures, {"nogil": True, **_OPTIONS})
+
+    def _first_call(self, *arguments: Any) -> Any:
+        self.load()
+        return self.run(*arguments)
+
+
+def kernel(
+    *signatures: str, plain: Callable[..., Any] | None = None
+) -> Callable[[Function], Function]:
+    """Make a function a `Kernel`, or with no signature a `Helper`.
+
+    A signature lists the arguments' types, as Numba writes them.
+    """
+
+    def decorate(source: Function) -> Function:
+        if signatures:
+            return cast(Function, Kernel(plain or source, source, signatures))
+        return cast(Function, Helper(plain or source, source))
+
+    return decorate
+
+
+def plain(function: Function) -> Function:
+    """Return a kernel as it runs without Numba."""
+    return cast(Function, cast(Kernel, function).plain)
+
+
+@contextmanager
+def plain_kernels() -> Iterator[None]:
+    """Run on NumPy alone for a while, to compare the two paths."""
+    before = [each.run for each in KERNELS]
+    for each in KERNELS:
+        each.run = each.plain
+    try:
+        yield
+    finally:
+        for each, run in zip(KERNELS, before, strict=False):
+            each.run = run

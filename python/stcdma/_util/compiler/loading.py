@@ -1,0 +1,58 @@
+"""Loading kernels ahead of a stream, and no more of them than it needs."""
+
+import ctypes
+import mmap
+import re
+import sys
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+from .backend import find_numba
+from .kernels import KERNELS
+
+
+def load_kernels(*classes: type) -> None:
+    """Load the kernels that these classes may call, or all, so that none compiles in a stream."""
+    waiting = [each for each in KERNELS if not each.loaded]
+    if waiting and classes:
+        modules = _reached(classes)
+        waiting = [each for each in waiting if each.source.__module__ in modules]
+    if waiting and not isinstance(find_numba(), str):
+        _release_llvm()
+    for each in waiting:
+        each.load()
+        # The import and the first kernel each start a large part of LLVM.
+        if each in (waiting[0], waiting[-1]):
+            _release_llvm()
+
+
+@cache
+def _reached(classes: tuple[type, ...]) -> set[str]:
+    """Return the names of the classes' modules, and of all ours that those take anything from."""
+    names, found = {base.__module__ for kind in classes for base in kind.__mro__}, set[str]()
+    while names := names - found:
+        found |= names
+        taken = [
+            item for name in names & set(sys.modules) for item in vars(sys.modules[name]).values()
+        ]
+        homes = (
+            x.__name__ if isinstance(x, ModuleType) else getattr(x, "__module__", "") for x in taken
+        )
+        names = {home for home in homes if str(home).startswith("stcdma.")}
+    return found
+
+
+def _release_llvm() -> None:
+    """On Linux, give back the 65 MB of LLVM's own code that loading has brought into memory.
+
+    These are unchanged pages of a file, which come back by themselves if they are needed again.
+    """
+    if "llvmlite" in sys.modules and (maps := Path("/proc/self/smaps")).exists():
+        pattern = r"^(\w+)-(\w+) r-.p .*libllvmlite.*\n(?:[A-Z].*\n)*?Anonymous: +(\d+)"
+        for first, end, changed in re.findall(
+            pattern, maps.read_text(errors="replace"), re.MULTILINE
+        ):
+            start, size = ctypes.c_void_p(int(first, 16)), int(end, 16) - int(first, 16)
+            if changed == "0":
+                ctypes.CDLL(None).madvise(start, ctypes.c_size_t(size), mmap.MADV_DONTNEED)
