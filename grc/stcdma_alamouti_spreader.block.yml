@@ -23,12 +23,16 @@ asserts:
 templates:
   imports: from gnuradio import stcdma
   make: stcdma.alamouti_spreader(codes=${codes}, differential=${differential})
+  callbacks:
+  - set_codes(${codes})
 
 documentation: |-
   Alamouti-codes and spreads one user's symbols. For the pair (a, b), antenna 1 sends a then -conj(b), and antenna 2 sends b then conj(a).
 
   Input: QPSK symbols, (+-1 +-j) / sqrt 2.
   Output: chips, one port per transmit antenna. Each code is scaled to unit norm.
+
+  Codes may change while running; the codes must keep their shape.
 
   Parameters:
     Codes: a Code Book, or rows of +1/-1 or 0/1. Two rows mean Alamouti, one row a single antenna.

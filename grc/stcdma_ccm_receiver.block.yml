@@ -130,6 +130,7 @@ templates:
         use_channel_tags=${use_channel_tags},
         report_every=${report_every})
   callbacks:
+  - set_codes(${codes})
   - >-
     <% from stcdma import setting_names %>${ 'set_nu(%s)' % nu
     if 'nu' in setting_names(algorithm()) else 'configure()' }
@@ -143,6 +144,8 @@ documentation: |-
   Input: aligned chips at any scale, one port per receive antenna. Sample 0 is the first chip of a pair, as is each chip with a Synchroniser's lock tag.
   Output: one soft symbol for each symbol sent, on the constellation's unit grid. A quarter turn q remains: (a, b) comes out as (a j^q, b j^-q).
   Messages: "sinr" (dB) and "lock" as pairs; "channel", the estimated taps, as a PDU; "users", how many the joint receiver has found, as a pair.
+
+  Codes may change while running; the codes must keep their shape.
 
   Parameters:
     Codes: a Code Book, or rows of +1/-1 or 0/1. The two rows must differ by more than a sign.

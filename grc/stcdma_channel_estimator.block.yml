@@ -54,6 +54,7 @@ templates:
         method=${method},
         report_every=${report_every})
   callbacks:
+  - set_codes(${codes})
   - set_forgetting(${forgetting})
 
 documentation: |-
@@ -62,6 +63,8 @@ documentation: |-
   Input: aligned chips, one port per receive antenna.
   Output: the same chips. Port 0 has a "stcdma_channel" tag every 120 symbols, which the receiver can use.
   Message "channel": the taps as a PDU, which a QT GUI Time Sink can plot.
+
+  Codes may change while running; the codes must keep their shape.
 
   Parameters:
     Codes: a Code Book, or rows of +1/-1 or 0/1.

@@ -72,6 +72,9 @@ templates:
         others=${others},
         soft_output=${soft_output},
         sample_rate=${sample_rate})
+  callbacks:
+  - set_codes(${codes})
+  - set_offset(${offset})
 
 documentation: |-
   Receives several users of one transmitter together, with one lock and one channel estimate. Each is cancelled from the others.
@@ -79,6 +82,8 @@ documentation: |-
   Input: a radio's samples at any scale, one port per antenna.
   Output: each user's soft symbols, if asked for.
   Messages: "pdus0", "pdus1" and so on, each user's good packets; "sinrs", a pair that holds each user's SINR in dB; "users", a pair that counts all the users found; the rest as on ST-CDMA Receiver.
+
+  Codes and Offset may change while running; the codes must keep their shape.
 
   Parameters:
     Codes: a list of Code Books, one for each output. The lock is taken on the first, so that user must be sending.

@@ -19,12 +19,16 @@ asserts:
 templates:
   imports: from gnuradio import stcdma
   make: stcdma.packet_deframer(codes=${codes})
+  callbacks:
+  - set_codes(${codes})
 
 documentation: |-
   Finds a Packet Framer's packets, coded or not, and settles the receiver's quarter turn.
 
   Input: soft symbols.
   Messages: "pdus", the packets whose CRC holds, each with its sequence number; "counts" of detected, good and bad packets.
+
+  Codes may change while running; the codes must keep their shape.
 
   Parameters:
     Codes: as at the framer.

@@ -11,7 +11,7 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if stream_bytes else 'part' }
-- {id: packet_version, label: Packet version, dtype: int, default: '1', options: ['1', '2']}
+- {id: packet_version, label: Packet version, dtype: int, default: '2', options: ['1', '2']}
 
 inputs:
 - {id: pdus, domain: message, optional: true}
@@ -28,6 +28,8 @@ asserts:
 templates:
   imports: from gnuradio import stcdma
   make: stcdma.packet_framer(codes=${codes}, fec=${fec}, stream_bytes=${stream_bytes}, packet_version=${packet_version})
+  callbacks:
+  - set_codes(${codes})
 
 documentation: |-
   Sends each message as a packet with a sync word, a header, whitening and a CRC-32. Between packets it sends random fill, which keeps the receiver locked.
@@ -35,10 +37,12 @@ documentation: |-
   Input: PDUs of up to 4096 bytes, or text. Past 65536 waiting, they are dropped and counted.
   Output: QPSK symbols, without end.
 
+  Codes may change while running; the codes must keep their shape.
+
   Parameters:
     Codes: the spreader's. They settle the sync word and the whitening.
     Coding: a rate 1/2 convolutional code from gr-fec. The receiver needs no telling.
     Byte input: above 0, adds an input that is sent in packets of up to this many bytes, after 4608 symbols for the receiver to lock. It is read only as fast as it is sent, so a File Source loses nothing.
-    Packet version: 2 is interleaved, and survives bursts, fades and phase slips. Choose it unless the receiver is gr-stcdma 0.1, which reads only 1.
+    Packet version: 2 is interleaved, and survives bursts, fades and phase slips. Choose 1 only for gr-stcdma 0.1, which reads nothing else.
 
 file_format: 1

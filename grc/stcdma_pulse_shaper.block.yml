@@ -38,12 +38,17 @@ templates:
         length=${length},
         users=${users},
         backoff_db=${backoff_db})
+  callbacks:
+  - set_users(${users})
+  - set_offset(${offset})
 
 documentation: |-
   Root-raised-cosine pulses, scaled so that I and Q stay inside a radio's full scale of 1 whatever is sent.
 
   Input: chips, one port per transmit antenna.
   Output: samples, 12 chips late.
+
+  Users and Offset may change while running.
 
   Parameters:
     Antennas: 1 or 2.

@@ -94,6 +94,9 @@ templates:
         others=${others},
     % endif
         sample_rate=${sample_rate})
+  callbacks:
+  - set_codes(${codes})
+  - set_offset(${offset})
 
 documentation: |-
   A whole receiver: it synchronises, detects and unpacks. It knows only its own codes.
@@ -101,6 +104,8 @@ documentation: |-
   Input: a radio's samples at any scale, one port per antenna. Where rx_time tags show that samples were lost, the lock is carried across the gap.
   Output: soft symbols, if asked for.
   Messages: "pdus", the good packets; "lock", "sinr" (dB), "carrier" (cycles per chip), "clock" (ppm), "counts" and, for Joint, "users", as pairs; "channel" as a PDU; "diagnosis", a line of text for a Text Sink that says why there is no lock.
+
+  Codes and Offset may change while running; the codes must keep their shape.
 
   Parameters:
     Codes: the wanted user's, at most 1024 chips long.

@@ -71,6 +71,9 @@ templates:
         max_clock_ppm=${max_clock_ppm},
         report_every=${report_every},
         sample_rate=${sample_rate})
+  callbacks:
+  - set_codes(${codes})
+  - set_offset(${offset})
 
 documentation: |-
   Finds and follows the chip clock, the carrier and the pair boundary from the wanted user's codes, with no pilot or preamble. It removes DC, and keeps the channel in the middle of the receiver's paths.
@@ -78,6 +81,8 @@ documentation: |-
   Input: a radio's samples at any scale. Where rx_time tags show that samples were lost, the lock is carried across the gap.
   Output: aligned chips, and zeros while searching. The tag stcdma_lock marks each new lock.
   Messages: "lock", "carrier" (cycles per chip) and "clock" (ppm), as pairs; "diagnosis", a line of text for a Text Sink that says why there is no lock.
+
+  Codes and Offset may change while running; the codes must keep their shape.
 
   Parameters:
     Codes: the wanted user's, at most 1024 chips long.

@@ -16,7 +16,7 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if stream_bytes else 'part' }
-- {id: packet_version, label: Packet version, dtype: int, default: '1', options: ['1', '2']}
+- {id: packet_version, label: Packet version, dtype: int, default: '2', options: ['1', '2']}
 
 inputs:
 - {id: pdus, domain: message, optional: true}
@@ -52,12 +52,18 @@ templates:
         backoff_db=${backoff_db},
         stream_bytes=${stream_bytes},
         packet_version=${packet_version})
+  callbacks:
+  - set_codes(${codes})
+  - set_other_users(${other_users})
+  - set_offset(${offset})
 
 documentation: |-
   A whole transmitter: Packet Framer, Alamouti Spreader and Pulse Shaper.
 
   Input: PDUs of up to 4096 bytes, or text. Past 65536 waiting, they are dropped and counted.
   Output: samples for a radio, one port per transmit antenna, without end.
+
+  Codes, Other users and Offset may change while running; the codes must keep their shape.
 
   Parameters:
     Codes: a Code Book. Two rows mean Alamouti, one row a single antenna.
@@ -68,6 +74,6 @@ documentation: |-
     Other users: adds so many users of equal power, with random codes and symbols.
     Back-off: how far under full scale the highest possible peak lies.
     Byte input: above 0, adds an input that is sent in packets of up to this many bytes, after 4608 symbols for the receiver to lock. It is read only as fast as it is sent, so a File Source loses nothing.
-    Packet version: 2 is interleaved, and survives bursts, fades and phase slips. Choose it unless the receiver is gr-stcdma 0.1, which reads only 1.
+    Packet version: 2 is interleaved, and survives bursts, fades and phase slips. Choose 1 only for gr-stcdma 0.1, which reads nothing else.
 
 file_format: 1

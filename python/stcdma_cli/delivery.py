@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -17,6 +16,9 @@ from stcdma.packets.transfer import FileId, file_of
 _MOST_ITEMS = 200
 #: Runs of missing packets that a message lists.
 _MOST_LISTED = 50
+#: A packet may claim any size for its file. A pipe, which cannot be sparse, gets no more than this
+#: many times what was heard, or a chunk.
+_MOST_PADDED, _CHUNK = 16, 1 << 16
 
 
 class Item(NamedTuple):
@@ -25,11 +27,21 @@ class Item(NamedTuple):
     assembler: FileAssembler
     draft: IO[bytes]
 
+    def spans(self) -> list[range]:
+        """Return the runs of bytes that arrived."""
+        identity, size = self.assembler.identity, self.draft.seek(0, 2)
+        holes = self.assembler.missing() if identity else []
+        piece = identity.piece_bytes if identity else 0
+        edges = [0, *(min(n * piece, size) for run in holes for n in (run.start, run.stop)), size]
+        return list(map(range, edges[::2], edges[1::2]))
+
     def __str__(self) -> str:
         assembler = self.assembler
         if assembler.identity is None:
-            repeats = f", and {assembler.repeats} repeats left out" * bool(assembler.repeats)
-            return f"{assembler.messages} plain messages{repeats}"
+            runs = f", from {assembler.restarts + 1} runs of the transmitter" * bool(
+                assembler.restarts
+            )
+            return f"{assembler.messages} plain messages{runs}"
         identity = assembler.identity
         arrived = identity.pieces - sum(map(len, assembler.missing()))
         return f"{identity.size} bytes, {arrived} of {identity.pieces} packets"
@@ -43,6 +55,7 @@ class Delivery(ExitStack):
         self._items: dict[FileId | None, Item] = {}
         self._paths: dict[Item, Path] = {}
         self._crowded_out = 0
+        self._withheld: Item | None = None
 
     @property
     def items(self) -> list[Item]:
@@ -64,9 +77,12 @@ class Delivery(ExitStack):
         """Write the first item to `output`, and the others beside it under names that are free."""
         others = iter(()) if is_stream(output) else _free_names(output)
         for item, path in zip(self.items, itertools.chain([output], others), strict=False):
-            item.draft.seek(0)
+            heard, size = sum(map(len, item.spans())), item.draft.seek(0, 2)
+            if is_stream(path) and size > max(_MOST_PADDED * heard, _CHUNK):
+                self._withheld = item
+                return
             with whole_file(path) as file:
-                shutil.copyfileobj(item.draft, file)
+                _copy(item, file, sparse=not is_stream(path))
             self._paths[item] = path
 
     def summary(self) -> list[tuple[str, str]]:
@@ -93,10 +109,25 @@ class Delivery(ExitStack):
                 yield f"{prefix}missing packets, counted from 0: {_listed(missing)}{kept}"
             elif not assembler.intact():
                 yield f"{prefix}every packet arrived, but the file's CRC is wrong"
-            if self._paths and path is None:
+            if item is self._withheld:
+                yield f"too little of {name} came to pad it for a pipe: give --output a file's name"
+            elif self._paths and path is None:
                 yield f"{name} ({item}) was left out: give --output a file's name to get all"
         if self._crowded_out:
             yield f"{self._crowded_out} packets after file {_MOST_ITEMS} were left out"
+
+
+def _copy(item: Item, file: IO[bytes], sparse: bool) -> None:
+    """Copy an item. If `sparse`, what is missing reads as zeros and takes no room."""
+    size = item.draft.seek(0, 2)
+    for span in item.spans() if sparse else [range(size)]:
+        item.draft.seek(span.start)
+        if sparse:
+            file.seek(span.start)
+        for start in span[::_CHUNK]:
+            file.write(item.draft.read(min(_CHUNK, span.stop - start)))
+    if sparse:
+        file.truncate(size)
 
 
 def _free_names(output: Path) -> Iterator[Path]:

@@ -3,13 +3,14 @@
 import argparse
 import importlib
 import io
-import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
 
 from .console import BROKEN, CommandError, complain, missing, printable
+from .signals import discard, interrupt, on_ending
 
 _NAMES = "demo codes transmit receive scan sim bench grc examples register doctor"
 #: Each module has a docstring, `add_arguments(parser)` and `run(arguments)`.
@@ -45,10 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         complain("error", f"NumPy or SciPy does not import ({BROKEN}). Run `stcdma doctor`")
         return 1
     arguments = build_parser().parse_args(argv)
-    # Ending by an exception lets unfinished output files be removed.
-    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     try:
-        COMMANDS[arguments.command].run(arguments)
+        with on_ending(interrupt):
+            COMMANDS[arguments.command].run(arguments)
         sys.stdout.flush()
     except CommandError as error:
         complain("error", str(error))
@@ -60,14 +60,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         complain("error", str(error))
         return 2
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard(sys.stdout)
         return 1
     except OSError as error:
         complain("error", f"{error.filename}: {error.strerror}" if error.filename else str(error))
         return 2
-    except KeyboardInterrupt:
-        complain("error", "interrupted")
-        return 128 + signal.SIGINT
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+    except KeyboardInterrupt as ending:
+        with suppress(OSError):  # After a hang-up there is no terminal.
+            complain("error", "interrupted")
+        return 128 + int(getattr(ending, "number", signal.SIGINT))
     return 0

@@ -1,11 +1,12 @@
 """Recover one user's symbols and packets from a recording, knowing only that user's codes."""
 
 import argparse
+import errno
 import sys
 from collections.abc import Iterator
-from contextlib import nullcontext, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import stcdma
 from stcdma._util import checks
@@ -20,6 +21,7 @@ from .console import CommandError, complain, need, say, table
 from .delivery import Delivery
 from .reception import Reception
 from .reception_plot import History
+from .signals import discard
 
 #: The bytes of a message that are shown as it arrives.
 _SHOWN = 200
@@ -75,25 +77,47 @@ def run(arguments: argparse.Namespace) -> None:
     # The report must not land among data that goes to standard output.
     report = sys.stderr if 1 in map(open_descriptor, outputs) else sys.stdout
     with Delivery() as delivery, redirect_stdout(report):
-        with whole_file(arguments.symbols) if arguments.symbols else nullcontext() as symbols:
+        with (
+            reception.keeping_what_came(),
+            whole_file(arguments.symbols) if arguments.symbols else nullcontext() as symbols,
+        ):
             for packet in _packets(reception, symbols):
                 delivery.add(packet)
                 if show:
-                    _show(packet)
+                    with _unless_closed(sys.stdout, reception):
+                        _show(packet)
+        if arguments.output and reception.found_user:
+            delivery.write(arguments.output)
         if history:
             names = ", ".join(path.name for path in arguments.recordings)
             history.draw(arguments.plot, names[:100], reception.tuning)
-        problems = [*_conclude(reception, delivery, arguments.output), *damage]
-    if reception.interrupted:
-        raise KeyboardInterrupt
+        problems = damage
+        with _unless_closed(sys.stdout, reception):
+            problems = [*_conclude(reception, delivery, arguments.output), *damage]
+    if reception.ending:
+        raise reception.ending
     if problems:
         raise CommandError("; ".join(problems))
+
+
+@contextmanager
+def _unless_closed(stream: IO[Any], reception: Reception) -> Iterator[None]:
+    """Write to a stream. If its reader or its terminal has gone, the other outputs still count."""
+    try:
+        yield
+        stream.flush()
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EIO) or stream.seekable():
+            raise
+        discard(stream)
+        reception.ending = reception.ending or BrokenPipeError()
 
 
 def _packets(reception: Reception, symbols: IO[bytes] | None) -> Iterator[Packet]:
     for soft, packets in reception.run():
         if symbols:
-            symbols.write(soft.astype("<c8").tobytes())
+            with _unless_closed(symbols, reception):
+                symbols.write(soft.astype("<c8").tobytes())
         yield from packets
 
 
@@ -104,16 +128,13 @@ def _show(packet: Packet) -> None:
     else:
         text = payload[:_SHOWN].decode(errors="backslashreplace") + "..." * (len(payload) > _SHOWN)
     say(f"Packet {packet.sequence}: {text}")
-    sys.stdout.flush()
 
 
 def _conclude(reception: Reception, delivery: Delivery, output: Path | None) -> list[str]:
-    """Write the file and the report, and return what fell short."""
+    """Write the report, and return what fell short."""
     deframer = reception.deframer
     if not reception.found_user:
         return [reception.why_no_lock()]
-    if output:
-        delivery.write(output)
     counts = f"{deframer.detected} detected, {deframer.good} good, {deframer.bad} bad"
     table(
         [

@@ -1,8 +1,8 @@
 """Running a recording through the receiver, and saying how it went."""
 
 import argparse
-import signal
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from .console import progress
 from .link_setup import build_link
 from .no_lock import Excerpt
 from .reception_plot import History
+from .signals import Interrupted, interrupt, on_ending
 
 _CHUNK = 1 << 14
 #: Fewer aligned symbols than these cannot give lock.
@@ -42,8 +43,8 @@ class Reception:
         )
         self.deframer = self._link.deframer
         self._count = self._in_lock = self._most_users = self._samples = 0
-        #: Whether Ctrl-C ended a pipe, which may have no other end.
-        self.interrupted = False
+        #: What ended a pipe, which may have no other end. Raise it once the output is safe.
+        self.ending: BaseException | None = None
         self._sinr_sum = 0.0
         self._any_signal = False
         self._tones: tuple[float, ...] = ()
@@ -72,28 +73,29 @@ class Reception:
         yield self._counted(self._link.flush())
 
     def _stretches(self) -> Iterator[tuple[int | None, Array]]:
-        """Read the recording. Ctrl-C ends a pipe between two reads, so what came is kept."""
+        """Read the recording. A signal ends a pipe between two reads, so what came is kept."""
         stretches = self._recording.stretches(_CHUNK)
         if self._recording.samples is not None:
             yield from stretches
             return
-        reading = False
+        while not self.ending:
+            try:
+                with on_ending(interrupt):
+                    stretch = next(stretches)
+            except StopIteration:
+                return
+            except Interrupted as ending:
+                self.ending = ending
+                return
+            yield stretch
 
-        def interrupt(*_: object) -> None:
-            self.interrupted = True
-            if reading:
-                raise KeyboardInterrupt
+    def keeping_what_came(self) -> AbstractContextManager[None]:
+        """While a pipe is being received and written out, a signal only sets `ending`."""
 
-        previous = signal.signal(signal.SIGINT, interrupt)
-        try:
-            while not self.interrupted:
-                reading = True
-                stretch, reading = next(stretches), False
-                yield stretch
-        except (KeyboardInterrupt, StopIteration):
-            pass
-        finally:
-            signal.signal(signal.SIGINT, previous)
+        def note(number: int) -> None:
+            self.ending = self.ending or Interrupted(number)
+
+        return on_ending(note) if self._recording.samples is None else nullcontext()
 
     def _note(self, samples: Array) -> None:
         self._samples += samples.shape[1]

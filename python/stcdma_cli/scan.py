@@ -30,8 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     codes, recording = stcdma.read_codes(arguments.codes), options.recording(arguments)
     reception, census = Reception(codes, recording, arguments), Census()
-    for soft, _ in reception.run():
-        census.add(reception.users, len(soft))
+    with reception.keeping_what_came():
+        for soft, _ in reception.run():
+            census.add(reception.users, len(soft))
     if not (census.users and reception.found_user):
         raise CommandError(
             "the given user is too weak to scan from"

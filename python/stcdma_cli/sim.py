@@ -8,6 +8,7 @@ import importlib
 import sys
 import traceback
 from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from pathlib import Path
 
 from stcdma import experiments
@@ -77,7 +78,8 @@ def run(arguments: argparse.Namespace) -> None:
                 advance,
             )
         except KeyboardInterrupt:
-            complain("note", "finished runs are kept, and the same command goes on from them")
+            with suppress(OSError):  # After a hang-up there is no terminal.
+                complain("note", "finished runs are kept, and the same command goes on from them")
             raise
         except BrokenExecutor:
             raise CommandError("a worker died; run the same command to go on") from None

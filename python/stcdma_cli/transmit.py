@@ -63,8 +63,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--packet-version",
         type=int,
         choices=VERSIONS,
-        default=1,
-        help="2 survives bursts and fades; only 1 reaches gr-stcdma 0.1 (default: 1)",
+        default=2,
+        help="2 survives bursts and fades; only 1 reaches gr-stcdma 0.1 (default: 2)",
     )
     parser.add_argument(
         "--packet-bytes", type=int, default=512, metavar="N", help="of the file (default: 512)"

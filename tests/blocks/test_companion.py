@@ -98,7 +98,11 @@ def test_parameters_and_defaults_are_the_classes(place, name):
     assert {entry["id"] for entry in DEFINITIONS[name]["parameters"]} - {"gui_hint"} == set(
         defaults
     )
-    meant = {"codes": stcdma.code_book(), "algorithm": stcdma.DEFAULT_ALGORITHM}
+    meant = {
+        "codes": stcdma.code_book(),
+        "algorithm": stcdma.DEFAULT_ALGORITHM,
+        "packet_version": 2,
+    }
     if name == "stcdma_multiuser_receiver":
         meant["codes"] = [stcdma.code_book(user=n) for n in range(2)]
     for key, default in defaults.items():

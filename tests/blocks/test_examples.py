@@ -7,6 +7,7 @@ import sys
 import threading
 
 import pytest
+import yaml
 from companion import EXAMPLES, ROOT, drive, environment, grcc, python
 from flowgraphs import udp_ports, until
 
@@ -79,7 +80,32 @@ print("arrived")
 
 def test_the_simulated_link_delivers(compiled):
     body = "until(top.text.widget.toPlainText)\nprint(top.text.widget.toPlainText())"
+    body += f"\nimport sys; sys.path.append({str(ROOT / 'tests/helpers')!r}); import flowgraphs"
+    body += "\nassert {host for host, _ in flowgraphs.bound_sockets()} == {'127.0.0.1'}"
     assert HELLO in drive(compiled, "simulated_link", body)
+
+
+def test_the_udp_link_binds_only_loopback(compiled):
+    lines = [
+        f"import sys; sys.path.append({str(ROOT / 'tests/helpers')!r})",
+        "import flowgraphs, udp_link",
+    ]
+    lines += ["top = udp_link.udp_link(**flowgraphs.udp_ports()[1])"]
+    lines += ["print({host for host, _ in flowgraphs.bound_sockets()})"]
+    assert "{'127.0.0.1'}" in python(compiled, "-c", "\n".join(lines))
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_no_example_has_a_socket_that_others_could_reach_or_redirect(example):
+    for block in yaml.safe_load(example.read_text())["blocks"]:
+        parameters = block["parameters"]
+        if block["id"].startswith(("network_", "stcdma_udp")):
+            assert (parameters["host"], parameters.get("type", "UDP_SERVER")) == (
+                "127.0.0.1",
+                "UDP_SERVER",
+            )
+        assert parameters.get("packet_version", "2") == "2"
+    assert set(re.findall(r"tcp://([^:]*):", example.read_text())) <= {"127.0.0.1"}
 
 
 def test_a_file_source_arrives_whole(compiled):

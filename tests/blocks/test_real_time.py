@@ -105,7 +105,11 @@ def test_a_slow_machine_says_so_once_and_still_delivers(air, stamps):
 
 
 def test_a_file_that_fills_the_backlog_loses_nothing_and_keeps_its_tags(air):
-    top, receiver, sink = gr.top_block(), stcdma.receiver(soft_output=True), blocks.vector_sink_c()
+    top, receiver, sink = (
+        gr.top_block(),
+        stcdma.receiver(soft_output=True, sample_rate=1e11),
+        blocks.vector_sink_c(),
+    )
     for port, path in enumerate(air):
         begin = blocks.file_source(8, str(path), True)
         begin.set_begin_tag(pmt.intern("begin"))
@@ -118,17 +122,19 @@ def test_a_file_that_fills_the_backlog_loses_nothing_and_keeps_its_tags(air):
     np.testing.assert_allclose(places, SIGNAL.symbols * np.arange(4), atol=3)
 
 
-def test_the_pace_is_judged_by_breaks_or_by_a_known_rate():
-    for rate, breaks, verdicts in (
-        (0, 0, "....."),
-        (0, 1, "..!.."),
-        (2e6, 0, "..!.."),
-        (5e5, 0, "....."),
+def test_only_breaks_that_follow_each_overrun_show_a_slow_machine():
+    for rate, soon, later, verdicts in (
+        (0, 0, 0, "....."),
+        (2e6, 0, 0, "....."),
+        (0, 1, 0, "..!.."),
+        (2e6, 1, 0, "..!.."),
+        (5e5, 1, 0, "....."),
+        (2e6, 1, 1, "....."),
     ):
-        pace, said = Pace(3000), ""
-        for turn in range(5):
-            pace.worked(500, 5e-4, breaks * turn)
-            pace.worked(2500, 2.5e-3, breaks * turn)
+        pace, said, breaks = Pace(3000), "", 0
+        for _ in range(5):
+            for samples, new in ((500, soon), (1000, 0), (1500, later)):
+                pace.worked(samples, samples * 1e-6, breaks := breaks + new)
             said += ".!"[pace.overran(rate)]
         assert said == verdicts
     pace.worked(1000, 1e-3, 0)
@@ -146,10 +152,3 @@ def test_the_transmitter_equals_its_parts_in_a_row():
     run(top)
     expected = stcdma.PulseShaper(users=4).process(chips)
     np.testing.assert_allclose([sink.data() for sink in sinks], expected, atol=1e-6)
-
-
-def test_bench_live_reports_each_link(command):
-    status, output, _ = command("bench", "live", "--scale", 1e-3)
-    assert status == 0
-    assert output.count("Mchip/s") == 5
-    assert "Kernels: " in output

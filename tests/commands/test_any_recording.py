@@ -1,9 +1,11 @@
 """Our signal at other rates and tunings, in other programs' files, and through pipes."""
 
+import contextlib
 import json
 import os
 import re
 import signal
+import struct
 import subprocess
 import sys
 import threading
@@ -21,6 +23,9 @@ from gnuradio import stcdma
 from matplotlib.image import imread
 from scipy.io import savemat, wavfile
 from scipy.signal import firwin, oaconvolve, resample_poly
+
+from stcdma.packets import Packet
+from stcdma_cli.delivery import Delivery
 
 STCDMA = [sys.executable, "-m", "stcdma_cli"]
 
@@ -187,20 +192,55 @@ def test_transmit_pipes_into_receive():
     assert b"interleaved" in sent.stderr
 
 
-def test_packets_show_while_the_pipe_is_open_and_ctrl_c_keeps_them():
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, None])
+def test_packets_show_while_the_pipe_is_open_and_any_ending_keeps_them(ending):
     flags = "receive - --codes codes --format cu8 --sample-rate 2.4e6 --chip-rate 1e6 --output got"
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen([*STCDMA, *flags.split()], **pipes) as process:
+    data, sent = rtl_sdr_bytes(np.tile(recorded(2.4e6), 3)), b"".join(link().payloads)
+    with subprocess.Popen(
+        [*STCDMA, *flags.split(), "--symbols", "soft"],
+        **pipes,
+        bufsize=0,
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
+    ) as process:
         limit = threading.Timer(60, process.kill)
         limit.start()
-        process.stdin.write(rtl_sdr_bytes(np.tile(recorded(2.4e6), 2)[:, :500_000]))
-        process.stdin.flush()
+        process.stdin.write(data[:1_000_000])
         lines = [process.stdout.readline() for _ in range(2)]
-        process.send_signal(signal.SIGINT)
-        status = process.wait()
+        if ending:
+            process.send_signal(ending)
+        else:
+            process.stdout.close()
+            with contextlib.suppress(BrokenPipeError):
+                process.stdin.write(data[1_000_000:])
+        status, errors = process.wait(), process.stderr.read()
         limit.cancel()
     assert [line[:9] for line in lines] == [b"Packet 0:", b"Packet 1:"]
-    assert (status, Path("got").read_bytes()) == (130, b"".join(link().payloads))
+    assert (status, b"Traceback" in errors) == (128 + ending if ending else 1, False)
+    assert Path("got").read_bytes()[: None if ending else len(sent)] == sent
+    assert (Path("soft").stat().st_size > 40_000, list(Path().glob(".*.part"))) == (True, [])
+
+
+@pytest.mark.parametrize("piped", [False, True])
+def test_a_packet_that_claims_a_huge_file_takes_no_room(piped):
+    payload = struct.pack(">4sIIHI", b"\x89SF1", 7, 1 << 25, 32, 5000) + b"x" * 32
+    with Delivery() as delivery, open("piped", "wb") as pipe:
+        delivery.add(Packet(payload, 0))
+        delivery.write(Path(f"/dev/fd/{pipe.fileno()}" if piped else "got"))
+        assert ("too little" in "".join(delivery.problems())) == piped
+    assert sum(path.stat().st_blocks for path in Path().iterdir()) < 200
+    assert piped or Path("got").read_bytes() == (bytes(160_000) + b"x" * 32).ljust(1 << 25, b"\0")
+
+
+def test_transmit_sends_version_2_unless_told(command):
+    sizes = []
+    for flags in ([], ["--packet-version", 2], ["--packet-version", 1]):
+        assert (
+            command("transmit", "codes", "--codes", "codes", "--output", "a.sigmf-meta", *flags)[0]
+            == 0
+        )
+        sizes.append(Path("a.sigmf-data").stat().st_size)
+    assert sizes[0] == sizes[1] != sizes[2]
 
 
 def test_a_named_pipe(command):

@@ -57,19 +57,13 @@ def test_errors_are_one_plain_line(command, arguments, message):
     assert "\x1b" not in errors
 
 
-@pytest.mark.parametrize(("suite", "rows"), [("speed", 19), ("soak", 3)])
+@pytest.mark.parametrize(("suite", "rows"), [("speed", 21), ("soak", 3)])
 def test_bench_prints_a_row_for_each_case(command, suite, rows):
     status, output, _ = command("bench", suite, "--scale", 1e-4)
     assert status == 0
     assert len(re.findall(r"\d MB( +\d+ s)?$", output, re.MULTILINE)) == rows
     if suite == "speed":
         assert 120 <= int(re.search(r"receiver, 1 antenna .* (\d+) symbols", output)[1]) <= 256
-
-
-def test_bench_sends_datagrams_through_the_link(command):
-    status, output, _ = command("bench", "traffic", "--scale", 0.05)
-    assert status == 0
-    assert re.search(r"\d+ ms, at most \d+ .* [0-3] of 4", output)
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -80,7 +80,7 @@ def test_the_recording_is_valid_sigmf_within_full_scale_and_whole(command, folde
 
 def test_missing_packets_are_named_and_the_rest_is_kept(command, folder):
     content, samples = transmit(command, folder, 3000, "--no-fec", "--packet-bytes", 500)
-    length = 304 + 4 * 522
+    length = 304 + 4 * 522 + 20 * 8  # With its markers.
     heard = samples.sum(axis=0)[: 64 * (4608 + 5 * length + 600)]
     heard[64 * (4608 + length + 900) :][: 64 * 300] = 0
     status, output, errors = receive(command, heard, "--output", "got")

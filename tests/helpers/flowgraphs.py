@@ -1,5 +1,7 @@
 """Helpers for tests that run flowgraphs."""
 
+import contextlib
+import os
 import socket
 import threading
 import time
@@ -87,3 +89,12 @@ class Bench:
     def messages(self, port):
         store = self.stores[port]
         return [pmt.to_python(store.get_message(n)) for n in range(store.num_messages())]
+
+
+def bound_sockets():
+    """The local address and port of each internet socket that this process has open."""
+    found = []
+    for name in os.listdir("/dev/fd"):
+        with contextlib.suppress(OSError), socket.socket(fileno=os.dup(int(name))) as copy:
+            found += [copy.getsockname()[:2]] * (copy.family in (socket.AF_INET, socket.AF_INET6))
+    return [(host, port) for host, port in found if port]

@@ -17,7 +17,7 @@ import time
 from functools import partial
 
 import numpy as np
-from flowgraphs import chain, udp_ports
+from flowgraphs import bound_sockets, chain, udp_ports
 from gnuradio import blocks, filter, gr, soapy, stcdma, uhd
 from PyQt5 import Qt
 
@@ -33,7 +33,10 @@ KINDS = {
     "complex": (int, float, complex),
 }
 #: gr-soapy raises if one of these asks for something that the driver lacks.
-OPTIONAL = "gain_mode", "frequency_correction", "dc_offset", "dc_offset_mode", "iq_balance"
+OPTIONAL = ("gain_mode",)
+#: Setting one of these replaces what the radio has calibrated, even with 0.
+CALIBRATED = "frequency_correction", "dc_offset", "dc_offset_mode", "iq_balance"
+RATES = {"rtlsdr": 2.4e6, "hackrf": 8e6, "lime": 4e6}
 STAND_INS = []
 #: What lies between the radios: "room", "cables" or "cheap".
 AIR = os.environ.get("STAND_IN_AIR", "room")
@@ -55,6 +58,7 @@ def check(real, name, *arguments):
     signatures = re.findall(rf"{name}\((self.*)\) ->", getattr(real, name).__doc__)
     assert any(fits(s, arguments) for s in signatures), (name, arguments, signatures)
     assert not (name.removeprefix("set_") in OPTIONAL and arguments[-1]), (name, arguments)
+    assert name.removeprefix("set_") not in CALIBRATED, name
     print("checked", name)
     return False
 
@@ -86,7 +90,7 @@ def clocked(make, rate, stall_at, lead):
 def cheap(rate, tx_antennas):
     """An RTL-SDR, 60 ppm off at 915 MHz: 8 bits at 2.4 Msps, with DC and IQ imbalance."""
     channel = stcdma.multipath_channel(tx_antennas, 1, [0, 2.6], [0, -3], 1e-8, 0.02)
-    shifted = blocks.rotator_cc(-2 * np.pi * 1e6 / rate * (rate == 4e6))
+    shifted = blocks.rotator_cc(-2 * np.pi * 0.25 * (rate == 8e6))
     resampler = filter.rational_resampler_ccf(12, round(rate / 2e5))
     faults = {"iq_gain_db": 0.3, "iq_phase_deg": 2, "dc": 0.03 + 0.02j, "bits": 8}
     level = blocks.multiply_const_cc(0.3)
@@ -105,7 +109,7 @@ class StandIn(gr.hier_block2):
         self._real, self.rates = real, {}
         is_soapy = "soapy" in real.__module__
         ports = arguments[2] if is_soapy else len(arguments[1].channels)
-        self.rate = rate = (2.4e6 if "rtlsdr" in arguments[0] else 4e6) if is_soapy else 2e6
+        self.rate = rate = RATES[arguments[0].removeprefix("driver=")] if is_soapy else 2e6
         signatures = gr.io_signature(ports, ports, SIZE), gr.io_signature(0, 0, 0)
         super().__init__("stand_in", *signatures[:: 1 if sends else -1])
         self.ports = ports
@@ -175,6 +179,7 @@ def main():
         application.processEvents()
         if tops[-1].text.widget is not None:
             print(tops[-1].text.widget.toPlainText(), tops[-1].lock.widget.text())
+    assert {host for host, _ in bound_sockets()} <= {"127.0.0.1"}, bound_sockets()
     assert all(each.radio.missed for each in STAND_INS)
     assert all(
         each.rates in ({}, dict.fromkeys(range(each.ports), each.rate)) for each in STAND_INS

@@ -14,6 +14,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat, wavfile
 
+from stcdma import read_codes
 from stcdma.io import open_recording
 
 #: Two antennas, exact in every sample type.
@@ -51,8 +52,11 @@ def riff(*chunks, form=b"RIFF"):
     Path("a.wav").write_bytes(chunk(form, b"WAVE" + b"".join(chunks)))
 
 
-def file_meta(name, detached=False, segment=120, tags=(), rate=2.4e6, antennas=1):
-    top, shape = gr.top_block(), (8 * antennas, name, rate, 1, blocks.GR_FILE_FLOAT, True, segment)
+def file_meta(name, detached=False, segment=120, tags=(), rate=2.4e6, antennas=1, relative=1):
+    top, shape = (
+        gr.top_block(),
+        (8 * antennas, name, rate, relative, blocks.GR_FILE_FLOAT, True, segment),
+    )
     sink = blocks.file_meta_sink(*shape, pmt.make_dict(), detached)
     items = SAMPLES[:antennas].T.ravel().tolist()
     top.connect(blocks.vector_source_c(items, False, antennas, list(tags)), sink)
@@ -93,7 +97,16 @@ def test_chunks_around_the_samples_are_not_samples():
     check("a.wav")
 
 
-@pytest.mark.parametrize(("stated", "warning"), [(0, None), (2**32 - 1, None), (4000, "cut short")])
+@pytest.mark.parametrize(
+    ("stated", "warning"),
+    [
+        (0, None),
+        (2**32 - 1, None),
+        (4000, "cut short"),
+        (400, "reading all"),
+        (1996, "reading all"),
+    ],
+)
 def test_a_recorder_that_was_killed_loses_nothing(stated, warning):
     riff(FORMAT, chunk(b"data", SHORTS.tobytes(), stated))
     check("a.wav", warning=warning)
@@ -106,13 +119,13 @@ def test_four_channels_are_two_antennas_only_if_told():
         open_recording("a.wav")
 
 
-@pytest.mark.parametrize(("channels", "width", "cause"), [(1, 2, "real-valued"), (2, 3, "24 bits")])
-def test_other_audio_is_refused(channels, width, cause):
+def test_wav_of_24_bits():
     with wave.open("a.wav", "wb") as file:
-        file.setparams((channels, width, 48000, 0, "NONE", ""))
-        file.writeframes(bytes(600))
-    with pytest.raises(ValueError, match=cause):
-        open_recording("a.wav")
+        file.setparams((2, 3, 2400000, 0, "NONE", ""))
+        file.writeframes(
+            b"".join(int(x * 2**23).to_bytes(3, "little", signed=True) for x in IQ.flat)
+        )
+    check("a.wav")
 
 
 @pytest.mark.parametrize("name", ["a.cf32", "a.dat", "a"])
@@ -139,6 +152,49 @@ def test_file_meta_keeps_a_radios_overflows_and_passes_over_other_tags(detached)
     tuned = gr.python_to_tag((0, pmt.intern("rx_freq"), pmt.from_double(2.45e9), pmt.PMT_F))
     file_meta("a", detached, tags=[stamp(0, 0), tuned, stamp(130, 0), stamp(300, 7000)])
     assert check("a").gaps == [(300, 7000)]
+
+
+@pytest.mark.parametrize("relative", [0.25, 0.3, 1 / 40, 2])
+@pytest.mark.parametrize("segment", [120, 300])
+@pytest.mark.parametrize("told", [None, 2.4e6])
+def test_file_meta_after_a_resampler_has_the_rate_of_its_time_stamps(relative, segment, told):
+    file_meta("a", segment=segment, rate=2.4e6 / relative, relative=relative)
+    assert check("a", rate=pytest.approx(2.4e6), sample_rate=told).gaps == []
+
+
+def test_octaves_own_text():
+    rows = "\n".join(
+        "".join(f" ({x.real!r},{x.imag!r})" for x in map(complex, row)) for row in SAMPLES
+    )
+    entries = [
+        "# Created by Octave 7.3.0, Mon Jan 01 12:00:00 2024 UTC",
+        "# name: fs\n# type: scalar\n2400000\n\n",
+        "# name: note\n# type: string\n# elements: 1\n# length: 2\nhi\n\n",
+        "# name: codes\n# type: int8 matrix\n# ndims: 2\n 2 4\n",
+        "  1\n  -1\n  1\n  1\n  -1\n  1\n  1\n  1\n\n",
+        f"# name: x\n# type: complex matrix\n# rows: 2\n# columns: 500\n{rows}\n\n",
+    ]
+    Path("a.mat").write_text("\n".join(entries))
+    check("a.mat", SAMPLES)
+    assert read_codes("a.mat").tolist() == [[1, 1, -1, 1], [-1, 1, 1, 1]]
+    Path("a.mat").write_text("\n".join(entries)[:-300])
+    with pytest.raises(ValueError, match="damaged, in 'x'"):
+        open_recording("a.mat")
+
+
+@pytest.mark.parametrize("form", ["wav", "npy", "mat", "raw"])
+def test_real_valued_samples_are_read_only_when_asked_for(form):
+    name, told = f"a.{form}", {"sample_type": "ri16_le"} if form == "raw" else {}
+    write = {
+        "wav": lambda: wavfile.write(name, 2400000, SHORTS[:, 0]),
+        "npy": lambda: np.save(name, IQ[:, 0]),
+        "mat": lambda: savemat(name, {"x": IQ[:, 0]}),
+        "raw": lambda: SHORTS[:, 0].tofile(name),
+    }
+    write[form]()
+    check(name, ONE.real, sample_rate=2.4e6, real=True, **told)
+    with pytest.raises(ValueError, match=r"real-valued.*--offset"):
+        open_recording(name, **told)
 
 
 @pytest.mark.parametrize("matrix", [SAMPLES, SAMPLES.T, SAMPLES.astype("F"), SAMPLES[0]])
@@ -172,6 +228,7 @@ def test_an_unclear_matlab_file_names_the_cause(contents, cause, cure):
     ("name", "values", "rate"),
     [
         ("a.cu8", (IQ * 128 + 128).astype("u1"), None),
+        ("g001_915M_1024k.cu8", (IQ * 128 + 128).astype("u1"), 1.024e6),
         ("a.CS8", (IQ * 128).astype("i1"), None),
         ("a.cs16", SHORTS, None),
         ("a.complex", IQ.astype("<f4"), None),

@@ -204,6 +204,13 @@ def test_time_stamps_give_the_samples_lost(intervals):
         assert stamps.lost(position, 1_700_000_000 + seconds, round(rest / 2.4e6, 9)) == lost
 
 
+@pytest.mark.parametrize("times", [[0.5, 0.55, 0.65, 0.76], [0.5, 0.55, 0.66]])
+def test_one_step_back_hides_no_later_overflow(times):
+    stamps = Timestamps(2e6)
+    lost = [stamps.lost(200_000 * n, 0, time) for n, time in enumerate(times)]
+    assert lost == [0] * (len(times) - 1) + [20_000]
+
+
 def test_stamps_from_a_jittery_clock_soon_stop_counting():
     stamps, errors = Timestamps(2e6), 1e-4 * np.random.default_rng(0).standard_normal(500)
     lost = [stamps.lost(50_000 * n, 0, n / 40 + error) for n, error in enumerate(errors)]
@@ -226,6 +233,15 @@ def test_the_diagnosis_measures_the_input():
         assert found.clipped == pytest.approx(0.05, abs=0.015)
         assert found.skew_samples == pytest.approx([0, 27], abs=1)
     assert "these codes were not found" in str(found)
+
+
+@pytest.mark.parametrize("paths", [bench.CABLE, bench.ROOM])
+@pytest.mark.parametrize("late", [1000, 1024, -300, 9000])
+def test_an_antenna_out_of_reach_is_reported_rightly_or_as_such(paths, late):
+    link = bench.scene(3, 20, rx=2, paths=paths, packets=1, skew=late)
+    found = diagnosis(link, link.samples)
+    assert (found.locked, "out of range" in str(found)) == (True, True)
+    assert found.skew_samples in (None, pytest.approx([0, late], abs=6))
 
 
 def test_the_diagnosis_names_the_cause():

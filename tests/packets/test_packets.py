@@ -181,23 +181,33 @@ def test_a_wrong_piece_with_a_good_packet_crc_fails_the_files_crc():
     assert (assembler.missing(), assembler.intact()) == ([], False)
 
 
-@given(st.sampled_from([0, 7, 32760, 65520]), st.lists(st.integers(0, 40), min_size=1))
-def test_messages_come_out_once_and_in_order(first, order):
+@given(st.sampled_from([0, 7, 32760, 65520]), st.sets(st.integers(0, 40), min_size=1))
+def test_messages_come_out_as_they_arrive_with_their_gaps_named(first, heard):
     def payload(index):
         return b"<%d>" % index * (index % 3)
 
-    assembler = FileAssembler(file := io.BytesIO())
+    assembler, order = FileAssembler(file := io.BytesIO()), sorted(heard)
     for index in order:
         assembler.add(Packet(payload(index), (first + index) % 65536))
-    assert file.getvalue() == b"".join(map(payload, sorted(set(order))))
+    assert file.getvalue() == b"".join(map(payload, order))
     lost = [(first + n) % 65536 for n in range(min(order), max(order)) if n not in order]
     assert [number for run in assembler.missing() for number in run] == lost
-    assert (assembler.messages, assembler.intact()) == (len(set(order)), not lost)
+    assert (assembler.messages, assembler.intact()) == (len(order), not lost)
 
 
-@pytest.mark.parametrize("first", [0, 5000])
-def test_messages_after_a_restart_follow_the_rest(first):
+@pytest.mark.parametrize(
+    "numbers",
+    [[3, 4, 0, 1, 2, 3], [0, 1, 2, 0, 1, 2], [500, 501, 0, 1], [40000, 40001, 0], [0, 0]],
+    ids=str,
+)
+@pytest.mark.parametrize("same_text", [False, True])
+def test_messages_after_a_restart_follow_the_rest(numbers, same_text):
     assembler = FileAssembler(file := io.BytesIO())
-    for payload, sequence in zip(b"abcde", [first, first + 1, first + 2, 0, 1], strict=True):
-        assembler.add(Packet(bytes([payload]), sequence))
-    assert (file.getvalue(), assembler.intact()) == (b"abcde", True)
+    payloads = [b"<%d>" % (number if same_text else n) for n, number in enumerate(numbers)]
+    for payload, number in zip(payloads, numbers, strict=True):
+        assembler.add(Packet(payload, number))
+    assert (file.getvalue(), assembler.intact(), assembler.restarts) == (
+        b"".join(payloads),
+        True,
+        1,
+    )

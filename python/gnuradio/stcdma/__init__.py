@@ -22,3 +22,4 @@ from .receiver import receiver as receiver
 from .synchroniser import synchroniser as synchroniser
 from .text_sink import text_sink as text_sink
 from .transmitter import transmitter as transmitter
+from .udp_output import udp_output as udp_output

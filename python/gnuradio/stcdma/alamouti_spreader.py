@@ -20,6 +20,11 @@ class alamouti_spreader(StreamBlock):
         super().__init__("alamouti_spreader", 1, spreader.tx_antennas, rate=(spreader.length, 1))
         self._spreader = spreader
 
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape."""
+        with self.mutex:
+            self._spreader.set_codes(codes)
+
     def reset(self) -> None:
         self._spreader.reset()
 

@@ -62,6 +62,11 @@ class ccm_receiver(StreamBlock):
         with self.mutex:
             self._receiver.configure(**settings)
 
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape."""
+        with self.mutex:
+            self._receiver.set_codes(codes)
+
     def set_nu(self, nu: float) -> None:
         """Change `nu`, the gain in CCM's constraint."""
         self.configure(nu=nu)

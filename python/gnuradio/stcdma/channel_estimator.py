@@ -50,6 +50,11 @@ class channel_estimator(StreamBlock):
         )
         self._estimator, self._report = estimator, report
 
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape."""
+        with self.mutex:
+            self._estimator.set_codes(codes)
+
     def set_forgetting(self, forgetting: float) -> None:
         """Change `forgetting`, which applies once per pair."""
         with self.mutex:

@@ -33,4 +33,5 @@ class HierBlock(gr.hier_block2):
         """Give this block the same message outputs as a block inside it."""
         for port in ports:
             self.message_port_register_hier_out(port)
-            self.msg_connect(block, port, self, port)
+            # Not from its shell: `msg_disconnect` looks through only one hierarchical block.
+            self.msg_connect(block.gateway, port, self, port)

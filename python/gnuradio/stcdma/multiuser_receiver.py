@@ -106,6 +106,16 @@ class multiuser_receiver(HierBlock):
         )
         self.pass_on(block, [*SYNC_PORTS, *block.pdu_ports, *_PORTS])
 
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape."""
+        with self._block.mutex:
+            self._block.link.set_codes(codes)
+
+    def set_offset(self, offset: float) -> None:
+        """Change `offset`, in cycles per sample."""
+        with self._block.mutex:
+            self._block.link.set_offset(offset)
+
     def locked(self) -> bool:
         """Tell whether the transmitter is being followed."""
         return self._block.locked()

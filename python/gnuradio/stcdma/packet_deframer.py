@@ -27,6 +27,11 @@ class packet_deframer(StreamBlock):
         super().__init__("packet_deframer", 1, 0, message_outputs=["pdus", "counts"])
         self._deframer = deframer
 
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape."""
+        with self.mutex:
+            self._deframer.set_codes(codes)
+
     def counts(self) -> dict[str, int]:
         """Return the detected, good and bad packets."""
         with self.mutex:

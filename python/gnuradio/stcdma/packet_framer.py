@@ -65,6 +65,11 @@ class packet_framer(StreamBlock):
         with self.mutex:
             self._framer.send(payload)
 
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape."""
+        with self.mutex:
+            self._framer.set_codes(codes)
+
     def sent(self) -> int:
         """Return how many packets have been begun."""
         return self._framer.sent

@@ -47,4 +47,15 @@ class pulse_shaper(HierBlock):
     ) -> None:
         shaper = PulseShaper(antennas, samples_per_chip, rolloff, length, users, backoff_db, offset)
         super().__init__("pulse_shaper", shaper.antennas, shaper.antennas)
-        connect_antennas(self, shaper.antennas, self, _Shaper(shaper), self)
+        self._shaper, self._block = shaper, _Shaper(shaper)
+        connect_antennas(self, shaper.antennas, self, self._block, self)
+
+    def set_users(self, users: float) -> None:
+        """Change `users`, the sum of all users' amplitudes."""
+        with self._block.mutex:
+            self._shaper.configure(users=users)
+
+    def set_offset(self, offset: float) -> None:
+        """Change `offset`, in cycles per sample."""
+        with self._block.mutex:
+            self._shaper.configure(offset=offset)

@@ -146,6 +146,16 @@ class receiver(HierBlock):
         self.connect(block, self if outputs else blocks.null_sink(gr.sizeof_gr_complex))
         self.pass_on(block, [*SYNC_PORTS, *_PORTS])
 
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape."""
+        with self._block.mutex:
+            self._block.link.set_codes(codes)
+
+    def set_offset(self, offset: float) -> None:
+        """Change `offset`, in cycles per sample."""
+        with self._block.mutex:
+            self._block.link.set_offset(offset)
+
     def locked(self) -> bool:
         """Tell whether the wanted user is being received."""
         with self._block.mutex:

@@ -57,6 +57,16 @@ class synchroniser(SyncBlock):
         )
         super().__init__("synchroniser", sync, sync.model.rx_antennas, 1, report_every, sample_rate)
 
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape."""
+        with self.mutex:
+            self._sync.set_codes(codes)
+
+    def set_offset(self, offset: float) -> None:
+        """Change `offset`, in cycles per sample."""
+        with self.mutex:
+            self._sync.set_offset(offset)
+
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
         parts = [self._tagged(part) for part in self.through(self._sync, samples, tags)]
         return np.concatenate(parts, axis=1)

@@ -25,6 +25,10 @@ class _Link(packet_framer):
         for port in range(link.antennas):
             self.set_min_output_buffer(port, _BUFFER * link.symbol_samples)
 
+    def set_codes(self, codes: Any) -> None:
+        with self.mutex:
+            self._link.set_codes(codes)
+
     def reset(self) -> None:
         self._link.reset()
 
@@ -58,7 +62,7 @@ class transmitter(HierBlock):
         link = LinkTransmitter(
             framer, codes, samples_per_chip, rolloff, other_users, backoff_db, offset
         )
-        self.framer = _Link(link, stream_bytes)
+        self.framer, self._link = _Link(link, stream_bytes), link
         super().__init__("transmitter", int(stream_bytes > 0), link.antennas, bytes_in=True)
         self.message_port_register_hier_in("pdus")
         self.msg_connect(self, "pdus", Inbox(self.framer), "pdus")
@@ -69,6 +73,21 @@ class transmitter(HierBlock):
     def send(self, payload: bytes) -> None:
         """Queue a packet whose `payload` is up to 4096 bytes."""
         self.framer.send(payload)
+
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape."""
+        with self.framer.mutex:
+            self._link.set_codes(codes)
+
+    def set_other_users(self, other_users: int) -> None:
+        """Change the number of `other_users`."""
+        with self.framer.mutex:
+            self._link.set_other_users(other_users)
+
+    def set_offset(self, offset: float) -> None:
+        """Change `offset`, in cycles per sample."""
+        with self.framer.mutex:
+            self._link.set_offset(offset)
 
     def waiting(self) -> int:
         """Return how many packets are queued."""

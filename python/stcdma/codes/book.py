@@ -114,6 +114,12 @@ def as_codes(codes: Any = None) -> Array:
     return signs / np.sqrt(signs.shape[1])
 
 
+def check_like(codes: Any, shape: tuple[int, ...]) -> None:
+    """Refuse `codes` that cannot take the place of others of this `shape` in a running stream."""
+    if (new := as_codes(codes).shape) != shape:
+        raise ValueError(f"codes must keep the shape {shape} while running, got {new}")
+
+
 def valid_codes(codes: Any) -> bool:
     """Tell whether `codes` is 1 or 2 equally long rows of +1/-1 or of 0/1."""
     try:

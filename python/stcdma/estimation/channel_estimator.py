@@ -210,6 +210,13 @@ class ChannelEstimator:
         """Change `settings` while streaming."""
         self.settings = checks.settings(self.settings, "the estimator", settings)
 
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape. The estimate starts afresh."""
+        old = self.model
+        if (waveform := old.waveform.with_codes(codes)) is not old.waveform:
+            self.model = SignalModel(waveform, old.paths, old.rx_antennas)
+            self._forget()
+
     @property
     def channel(self) -> Array:
         """The latest taps, shape (rx_antennas, tx, paths)."""

@@ -8,8 +8,11 @@ import io
 import re
 import struct
 from collections.abc import Iterator
+from fractions import Fraction
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
+from statistics import median_high
 from typing import IO, Any
 
 import numpy as np
@@ -21,6 +24,8 @@ from .folders import Directory
 from .recording import Part, frame_bytes
 
 _HEADER_BYTES = 149
+#: The largest terms of a relative rate that is recognised without being told.
+_MOST_INTERPOLATION, _MOST_DECIMATION = 25, 1000
 #: The first entry of a dictionary. GNU Radio 3.8 and earlier began with 7.
 _START = re.compile(
     rb"[\x07\x09]\x07\x02\x00.(strt|bytes|rx_rate|rx_time|version|size|type|cplx)", re.DOTALL
@@ -36,27 +41,34 @@ def is_file_meta(start: bytes) -> bool:
     return bool(_START.match(start))
 
 
-def file_meta_part(data: Path, headers: Path) -> Part:
-    """Describe the samples in `data`. `headers` is the same file if they are inline."""
-    size, spans, gaps = data.stat().st_size, list[tuple[int, int]](), list[tuple[int, int | None]]()
+def file_meta_part(data: Path, headers: Path, told: float | None) -> Part:
+    """Describe the samples in `data`. `headers` is the same file if they are inline.
+
+    `told` is the sample rate that the user gave, if any.
+    """
+    size = data.stat().st_size
     try:
         with open(headers, "rb") as file:
             segments = _segments(file, size, inline=data == headers)
             first, start, length = next(segments)
-            component, antennas, rate, real = _described(first)
-            frame, stamps = frame_bytes(component, antennas, real), Timestamps(rate)
-            spans.append((start, length))
-            stamps.lost(0, *_time(first))
+            component, antennas, stated, real = described = _described(first)
+            frame, spans, stamps = (
+                frame_bytes(component, antennas, real),
+                [(start, length)],
+                [(0, *_time(first))],
+            )
             samples = length // frame
             for header, start, length in segments:
-                if _described(header) != (component, antennas, rate, real):
+                if _described(header) != described:
                     raise ValueError(f"its sample rate or type changes at sample {samples}")
-                if rate and length and (lost := stamps.lost(samples, *_time(header))):
-                    gaps.append((samples, lost))
+                stamps += [(samples, *_time(header))] * bool(length)
                 spans.append((start, length))
                 samples += length // frame
     except ValueError as error:
         raise ValueError(f"{headers}: {error}") from None
+    rate = stated and _rate_of_stamps(stamps, stated, told)
+    clock = Timestamps(rate)
+    gaps = [(stamp[0], lost) for stamp in stamps if rate and (lost := clock.lost(*stamp))]
     return Part(
         str(data),
         partial(Directory().open, str(data)),
@@ -68,6 +80,33 @@ def file_meta_part(data: Path, headers: Path) -> Part:
         gaps,
         real=real,
     )
+
+
+def _rate_of_stamps(
+    stamps: list[tuple[int, int, float]], stated: float, told: float | None
+) -> float:
+    """Return the rate that most time stamps advance at.
+
+    The sink states its sample rate, and stamps at that times its relative rate. Lost samples slow
+    the stamps too, but not by a simple fraction.
+    """
+    intervals = [(b[0] - a[0], b[1] - a[1] + (b[2] - a[2])) for a, b in pairwise(stamps)]
+    intervals = [(count, seconds) for count, seconds in intervals if count and 0 < seconds < 1e9]
+    if not intervals:
+        return stated
+    ratio = median_high(count / seconds for count, seconds in intervals) / stated
+    simple = Fraction(min(ratio, 1 / ratio)).limit_denominator(_MOST_DECIMATION)
+    resampled = (
+        [stated * float(simple if ratio < 1 else 1 / simple)]
+        if 0 < simple.numerator <= _MOST_INTERPOLATION
+        else []
+    )
+
+    def votes(rate: float) -> int:
+        return sum(abs(rate * seconds - count) < 0.1 for count, seconds in intervals)
+
+    best = max([stated, *[told or stated], *resampled], key=votes)
+    return best if 2 * votes(best) > len(intervals) else stated
 
 
 def _segments(

@@ -122,13 +122,17 @@ def _file_parts(path: Path, told: _Told) -> list[Part]:
     start, detached = _start(path), Path(f"{path}.hdr")
     kind = (told.sample_type or path.suffix[1:]).lower()
     if is_file_meta(start):
-        return [file_meta_part(path.with_suffix("") if path.suffix == ".hdr" else path, path)]
+        return [
+            file_meta_part(
+                path.with_suffix("") if path.suffix == ".hdr" else path, path, told.sample_rate
+            )
+        ]
     if detached.is_file() and is_file_meta(_start(detached)):
-        return [file_meta_part(path, detached)]
+        return [file_meta_part(path, detached, told.sample_rate)]
     if wav.is_wav(start) or kind == "wav":
         with open(path, "rb") as file:
             header = wav.read_header(file, str(path), told.channels)
-        length, warning = wav.stated_or_real_length(header, path.stat().st_size)
+            length, warning = wav.stated_or_real_length(header, file)
         part = Part(
             str(path),
             partial(Directory().open, str(path)),

@@ -38,6 +38,8 @@ RAW_TYPES = {
 _REAL_TYPES = {"f32": "rf32", "s16": "ri16", "rs16": "ri16", "s8": "ri8", "rs8": "ri8", "u8": "ru8"}
 #: Gqrx names its complex floats by date, time, frequency and sample rate.
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_\d+_(\d+)_fc\.raw$")
+#: rtl_433 puts the frequency in MHz and the sample rate in its names, as in g001_915M_1024k.cu8.
+_RTL_433 = re.compile(r"_[\d.]+M(?:Hz)?_(\d+(?:\.\d+)?)(k|ksps|Msps|sps)\.\w+$")
 
 
 def component_type(name: object, datatype: object) -> tuple[np.dtype, bool]:
@@ -70,6 +72,8 @@ def raw_part(
         )
     component, real = component_type(path, (RAW_TYPES | _REAL_TYPES).get(kind.lower(), kind))
     rate = float(gqrx[1]) or None if gqrx else None
+    if named := _RTL_433.search(path.name):
+        rate = float(named[1]) * {"k": 1e3, "M": 1e6, "s": 1}[named[2][0]] or None
     opener = partial(Directory().open, str(path))
     return Part(str(path), opener, component, antennas, spans, [path], rate, bare=True, real=real)
 

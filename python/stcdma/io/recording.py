@@ -101,8 +101,14 @@ class Part:
 
     def _convert(self, data: bytes) -> Array:
         kind, size = self.component.kind, self.component.itemsize
-        double = size == 8 or (size == 4 and kind != "f")
-        values = np.frombuffer(data, self.component).astype("d" if double else "f")
+        double, stored = (
+            size == 8 or (size == 4 and kind != "f"),
+            np.frombuffer(data, self.component),
+        )
+        if kind == "V":  # NumPy has no integer of three bytes.
+            wide = np.pad(stored.view("u1").reshape(-1, 3), [(0, 0), (1, 0)])
+            stored = wide.view("<i4").ravel() >> 8
+        values = stored.astype("d" if double else "f")
         if kind == "f":
             values[np.isnan(values)] = np.nan  # A signalling NaN would make every sum warn.
         else:

@@ -3,6 +3,7 @@
 The header is only ever read forwards, so it may come through a pipe.
 """
 
+import re
 import struct
 from typing import IO, NamedTuple
 
@@ -13,7 +14,14 @@ from .._util.limits import MAX_METADATA_BYTES, MAX_RX_ANTENNAS
 _FORMS = (b"RIFF", b"RF64", b"BW64")
 _EXTENSIBLE, _UNKNOWN_SIZE = 0xFFFE, 0xFFFFFFFF
 #: By format tag and bits: integers are 1, and floats 3.
-_TYPES = {(1, 8): "u1", (1, 16): "<i2", (1, 32): "<i4", (3, 32): "<f4", (3, 64): "<f8"}
+_TYPES = {
+    (1, 8): "u1",
+    (1, 16): "<i2",
+    (1, 24): "V3",
+    (1, 32): "<i4",
+    (3, 32): "<f4",
+    (3, 64): "<f8",
+}
 _MOST_CHUNKS = 1000
 
 
@@ -62,15 +70,39 @@ def read_header(file: IO[bytes], name: str, antennas: int | None) -> WavHeader:
     raise ValueError(f"{name} must have its samples within {_MOST_CHUNKS} chunks of its start")
 
 
-def stated_or_real_length(header: WavHeader, file_bytes: int) -> tuple[int, str]:
+def stated_or_real_length(header: WavHeader, file: IO[bytes]) -> tuple[int, str]:
     """Return the bytes of samples in a file, and a warning if its header says otherwise.
 
-    A recorder that was killed leaves no length, and one that passes 4 GiB lets it wrap.
+    A recorder that was killed leaves no length or an old one, and one that passes 4 GiB lets it
+    wrap. So all that is there counts, but for whole chunks at the end. libsndfile, which trusts the
+    header, would stop short.
     """
-    there, stated = file_bytes - header.start, header.length
-    if stated is None or (there > stated and (there - stated) % (1 << 32) == 0):
+    end, stated = file.seek(0, 2), header.length
+    there = end - header.start
+    if stated is None:
         return there, ""
-    return min(there, stated), f"is cut short, at {there} of {stated} bytes" * (there < stated)
+    if there <= stated:
+        return there, f"is cut short, at {there} of {stated} bytes" * (there < stated)
+    for length in range(stated, there + 1, 1 << 32):
+        if _only_chunks(file, header.start + length + length % 2, end):
+            there = length
+            break
+    return there, f"states {stated} bytes of samples and holds {there}; reading all" * (
+        there > stated
+    )
+
+
+def _only_chunks(file: IO[bytes], position: int, end: int) -> bool:
+    for _ in range(_MOST_CHUNKS):
+        if position >= end:
+            return position <= end + 1
+        file.seek(position)
+        start = file.read(8)
+        if len(start) < 8 or not re.fullmatch(rb"[A-Za-z_][\w ]{3}", start[:4]):
+            return False
+        size = int.from_bytes(start[4:], "little")
+        position += 8 + size + size % 2
+    return False
 
 
 def _described(
@@ -83,7 +115,7 @@ def _described(
         tag = int.from_bytes(layout[24:26], "little")
     if (tag, bits) not in _TYPES:
         raise ValueError(
-            f"{name} must hold integers of 8, 16 or 32 bits, or floats, got {bits} bits in "
+            f"{name} must hold integers of 8, 16, 24 or 32 bits, or floats, got {bits} bits in "
             f"format {tag}"
         )
     if channels == 1:

@@ -2,7 +2,7 @@
 
 import math
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,28 +78,44 @@ class Chain:
         given: Array | None = None,
         users: int = 1,
     ) -> None:
-        self.window, self.radio = PathWindow(waveform, paths, radio.rx_antennas), radio
-        model = self.window.model
-        checks.integer(
-            "a synchroniser's code length", model.length, MIN_CHAIN_CODE_LENGTH, MAX_CODE_LENGTH
-        )
-        self.tuner = Tuner(
-            model.rx_antennas, radio.samples_per_chip, waveform.pulse.rolloff, radio.offset
-        )
-        self._sampler = Sampler(waveform.pulse)
-        self._search = Search(
-            self.window,
-            self._sampler,
-            checks.real("max_carrier_offset", radio.max_carrier_offset, 0, MAX_CARRIER_OFFSET),
-            checks.real("max_clock_ppm", radio.max_clock_ppm, 0, MAX_CLOCK_PPM) * 1e-6,
+        self._paths, self._users, self._sampler = paths, users, Sampler(waveform.pulse)
+        self.radio, (self.window, self.tuner, self._search, self.joint) = (
+            radio,
+            self._parts(waveform, radio, given),
         )
         self._searched = self._search.samples_for()
-        self.conditioner = Conditioner(model.rx_antennas, WORKING_RATE, model.length)
-        self.joint = None if given is None else JointStage(model, given, users)
-        self._users = users
+        self.conditioner = Conditioner(radio.rx_antennas, WORKING_RATE, self.window.model.length)
         keep_freed_memory()
         load_kernels(Chain)
         self.reset()
+
+    def retune(self, waveform: Waveform, offset: float, given: Array | None = None) -> None:
+        """Go on with another user, or at another offset. What is held comes with the next output.
+
+        A joint detector keeps its codes unless others are `given`.
+        """
+        if given is None and (waveform, offset) == (self.window.model.waveform, self.radio.offset):
+            return
+        radio = self.radio._replace(offset=offset)
+        window, tuner, search, joint = self._parts(waveform, radio, given)
+        self._drain()
+        self.window, self.tuner, self._search, self.radio = window, tuner, search, radio
+        self.joint = joint or self.joint
+
+    def _parts(
+        self, waveform: Waveform, radio: Radio, given: Array | None
+    ) -> tuple[PathWindow, Tuner, Search, JointStage | None]:
+        """Check the arguments, and return the parts that depend on the user or the tuning."""
+        window = PathWindow(waveform, self._paths, radio.rx_antennas)
+        model, name = window.model, "a synchroniser's code length"
+        checks.integer(name, model.length, MIN_CHAIN_CODE_LENGTH, MAX_CODE_LENGTH)
+        tuner = Tuner(
+            model.rx_antennas, radio.samples_per_chip, waveform.pulse.rolloff, radio.offset
+        )
+        carrier = checks.real("max_carrier_offset", radio.max_carrier_offset, 0, MAX_CARRIER_OFFSET)
+        clock = checks.real("max_clock_ppm", radio.max_clock_ppm, 0, MAX_CLOCK_PPM) * 1e-6
+        joint = None if given is None else JointStage(model, given, self._users)
+        return window, tuner, Search(window, self._sampler, carrier, clock), joint
 
     def reset(self) -> None:
         """Forget everything."""
@@ -135,8 +151,9 @@ class Chain:
         if self.lock is None:
             return self._searched_last or self._diagnose(Attempt(None, False, 0))
         latest = self.lock.latest
-        lags = diagnosis.mean_delays(self.window.taps(latest.channel)) + self.timing.delays
-        return self._measured(True, True, latest.sinr_db, lags - lags[0])
+        taps = self.window.taps(latest.channel)
+        lags = diagnosis.skew_in_lock(taps, self.timing.delays, self._history.samples)
+        return self._measured(True, True, latest.sinr_db, lags)
 
     def chips_until(self, samples: int) -> int:
         """Return about how many chips are still to come, until so many `samples` from now."""
@@ -161,6 +178,10 @@ class Chain:
 
     def flush(self) -> Output:
         """Return the rest. What has not been searched yet is searched now, whatever the cost."""
+        self._drain()
+        return self._deliver()
+
+    def _drain(self) -> None:
         self._take(self.tuner.flush())
         with single_threaded_blas, np.errstate(all="ignore"):
             while self.conditioner.waiting:
@@ -170,7 +191,6 @@ class Chain:
         self.conditioner.flush()
         self._history = History(self.conditioner, self._search.lead, self._history.end)
         self._budget = Budget()
-        return self._deliver()
 
     def _enter(self, state: SyncState, lock: Lock | None, since: float = -math.inf) -> None:
         """Every change of state is made here. A search will look at nothing before `since`."""
@@ -313,10 +333,11 @@ class Chain:
 
     def _diagnose(self, attempt: Attempt) -> Diagnosis:
         sinr_db = 10 * math.log10(attempt.sinr) if attempt.sinr else None
-        skew = diagnosis.skew(self._history.samples)
-        return self._measured(False, attempt.heard, sinr_db, skew and np.divide(skew, WORKING_RATE))
+        return self._measured(False, attempt.heard, sinr_db, diagnosis.skew(self._history.samples))
 
-    def _measured(self, locked: bool, heard: bool, sinr_db: float | None, skew: Any) -> Diagnosis:
+    def _measured(
+        self, locked: bool, heard: bool, sinr_db: float | None, skew: Array | None
+    ) -> Diagnosis:
         """`skew` is each antenna's in chips, or None."""
         raw, rate = self.tuner.raw, self.tuner.samples_per_chip
         measured = diagnosis.level_and_clipping(self.conditioner.raw if raw is None else raw)

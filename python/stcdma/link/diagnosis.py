@@ -9,6 +9,8 @@ from scipy import fft
 from .._util.arrays import Array
 from .._util.limits import MAX_SKEW
 from ..conditioning import Interference
+from ..conditioning.tuner import WORKING_RATE
+from ..sync.loops.window import FAINT
 
 #: Values this close to the largest are at the peak, and those this close are just under it.
 _NEAR_PEAK, _UNDER_PEAK = 0.999, 0.95
@@ -68,7 +70,11 @@ class Diagnosis:
         ]
         if len(self.level_dbfs) > 1:
             lags = ", ".join(f"{round(lag):+d}" for lag in (self.skew_samples or ())[1:])
-            rows.append(("Antenna skew", f"{lags} samples" if lags else "not measurable"))
+            unknown = "out of range, or an antenna is dead" if self.locked else "not measurable"
+            far = max(map(abs, self.skew_samples or [0])) > MAX_SKEW * self.samples_per_chip
+            rows.append(
+                ("Antenna skew", f"{lags} samples{', out of range' * far}" if lags else unknown)
+            )
         if self.removed.bursts or self.removed.tones:
             rows.append(("Removed", str(self.removed)))
         return rows
@@ -120,14 +126,20 @@ def _piled_up(parts: Array) -> Array:
     return np.maximum(count - 1, 0) * (count > next_level)
 
 
-def mean_delays(taps: Array) -> Array:
-    """Return the centre of each receive antenna's energy in chips, for taps (rx, tx, paths)."""
+def skew_in_lock(taps: Array, delays: tuple[int, ...], samples: Array) -> Array | None:
+    """Return how many chips late each antenna is, from a lock's taps (rx, tx, paths) and delays.
+
+    An antenna that is out of reach gives no taps, and is measured as without a lock.
+    """
     energy = (abs(taps) ** 2).sum(axis=1) + 1e-30
-    return energy @ np.arange(energy.shape[1]) / energy.sum(axis=1)
+    if energy.sum(axis=1).min() < FAINT * energy.sum():
+        return skew(samples)
+    lags = energy @ np.arange(energy.shape[1]) / energy.sum(axis=1) + delays
+    return lags - lags[0]
 
 
-def skew(samples: Array) -> tuple[float, ...] | None:
-    """Return how many samples late each antenna is, from its correlation with the first."""
+def skew(samples: Array) -> Array | None:
+    """Return how many chips late each antenna is, from its correlation with the first."""
     span = samples[:, -_COMPARED:]
     if len(span) < 2 or span.shape[1] < _COMPARED:
         return None
@@ -137,4 +149,4 @@ def skew(samples: Array) -> tuple[float, ...] | None:
     # A tone correlates at every lag.
     if (sizes.max(axis=1) - np.median(sizes, axis=1)).min() < _LEAST_CORRELATION:
         return None
-    return tuple(lags[sizes.argmax(axis=1)].astype(float).tolist())
+    return lags[sizes.argmax(axis=1)] / WORKING_RATE

@@ -10,12 +10,20 @@ from .._util import checks
 from .._util.arrays import Array
 from ..packets import Coder, Deframer, ViterbiCoder
 from ..receivers.joint import User, given_codes
+from ..sync.detectors.joint import JointStage
 from ..waveform.model import SignalModel
 from ..waveform.waveform import Waveform
 from .chain import Chain, Radio
 from .outlet import Output
 from .receiver import Received
 from .synchroniser import Synchroniser
+
+
+def _check_list(codes: Any) -> None:
+    if not isinstance(codes, (Sequence, np.ndarray)) or not len(codes) or np.ndim(codes[0]) != 2:
+        raise ValueError(
+            f"codes must list at least one user's array (tx, N), got {checks.shown(codes)}"
+        )
 
 
 class MultiuserReceiver:
@@ -55,22 +63,12 @@ class MultiuserReceiver:
         coder: Coder | None = None,
         offset: float = 0.0,
     ) -> None:
-        if (
-            not isinstance(codes, (Sequence, np.ndarray))
-            or not len(codes)
-            or np.ndim(codes[0]) != 2
-        ):
-            raise ValueError(
-                f"codes must list at least one user's array (tx, N), got {checks.shown(codes)}"
-            )
+        _check_list(codes)
         model = SignalModel(Waveform.of(codes[0], rolloff=rolloff), paths)
-        if len(given_codes(model, codes, "codes")) < len(codes):
-            raise ValueError("codes must differ from user to user, got the same twice")
-        given = given_codes(model, [*codes, *np.sign(given_codes(model, others))])
+        self._others = others
+        self._given = given = self._all_codes(model, codes)
         radio = Radio(rx_antennas, samples_per_chip, max_carrier_offset, max_clock_ppm, offset)
         self._chain = Chain(model.waveform, paths, radio, given, len(codes))
-        assert self._chain.joint
-        self._joint = self._chain.joint
         #: Has the lock's state and offsets.
         self.synchroniser = Synchroniser._of(self._chain, gives_chips=False)
         #: Have each user's counts of packets.
@@ -81,6 +79,22 @@ class MultiuserReceiver:
         self._chain.reset()
         for deframer in self.deframers:
             deframer.reset()
+
+    def set_codes(self, codes: Sequence[Any]) -> None:
+        """Switch to as many other users' `codes`, of the same shape. A new search follows."""
+        _check_list(codes)
+        checks.one_of("the number of codes, while running,", len(codes), [len(self.deframers)])
+        old = self.synchroniser.model
+        model = SignalModel(old.waveform.with_codes(codes[0]), old.paths)
+        if not np.array_equal(given := self._all_codes(model, codes), self._given):
+            self._chain.retune(model.waveform, self._chain.radio.offset, given)
+            self._given = given
+            for deframer, own in zip(self.deframers, codes, strict=True):
+                deframer.set_codes(own)
+
+    def set_offset(self, offset: float) -> None:
+        """Change `offset`, in cycles per sample. A new search follows."""
+        self.synchroniser.set_offset(offset)
 
     @property
     def lock_positions(self) -> list[int]:
@@ -112,6 +126,16 @@ class MultiuserReceiver:
         for deframer in self.deframers:
             deframer.flush()
         return received
+
+    @property
+    def _joint(self) -> JointStage:
+        assert self._chain.joint
+        return self._chain.joint
+
+    def _all_codes(self, model: SignalModel, codes: Sequence[Any]) -> Array:
+        if len(given_codes(model, codes, "codes")) < len(codes):
+            raise ValueError("codes must differ from user to user, got the same twice")
+        return given_codes(model, [*codes, *np.sign(given_codes(model, self._others))])
 
     def _unpacked(self, output: Output) -> list[Received]:
         return [

@@ -92,6 +92,15 @@ class LinkReceiver:
         """Change the algorithm's `settings` while streaming."""
         self._source.configure(settings)
 
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape. A new search follows."""
+        self._source.set_codes(codes)
+        self.deframer.set_codes(codes)
+
+    def set_offset(self, offset: float) -> None:
+        """Change `offset`, in cycles per sample. A new search follows."""
+        self.synchroniser.set_offset(offset)
+
     @property
     def locked(self) -> bool:
         """Whether the latest symbols look like this user's."""

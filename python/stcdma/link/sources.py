@@ -8,6 +8,7 @@ from ..receivers import Algorithm, Receiver
 from ..receivers.joint import given_codes
 from ..receivers.receiver import changed_settings
 from ..sync.detectors import TrackerState
+from ..waveform.model import SignalModel
 from .chain import Chain
 from .locks import receive_locks
 from .outlet import Output, Report
@@ -28,6 +29,16 @@ class OwnSymbols:
         self._settings = changed_settings(self._kind, model, self._settings, changes)
         if joint and changes:
             joint.use_codes(given_codes(model, self._settings.others))
+
+    def set_codes(self, codes: Any) -> None:
+        """Switch the chain to another user."""
+        chain, old = self._chain, self._chain.window.narrow
+        if (waveform := old.waveform.with_codes(codes)) is not old.waveform:
+            model = SignalModel(waveform, old.paths)
+            given = (
+                given_codes(model, getattr(self._settings, "others", None)) if chain.joint else None
+            )
+            chain.retune(waveform, chain.radio.offset, given)
 
     def symbols(self, output: Output, last: bool) -> tuple[Array, Array | None]:
         """Return the soft symbols for an output, and their SINRs if they are known."""
@@ -55,21 +66,29 @@ class SecondReceiver(OwnSymbols):
     def __init__(self, chain: Chain, kind: type[Algorithm]) -> None:
         super().__init__(chain, kind)
         model = chain.window.narrow
-        self._receiver, self._count = (
-            Receiver(model.waveform, model.paths, model.rx_antennas, kind),
-            0,
-        )
+        self._receiver = Receiver(model.waveform, model.paths, model.rx_antennas, kind)
+        # The symbols of the latest output, and those that are ready and have not gone out.
+        self._count, self._owed = 0, joined([])
 
     def reset(self) -> None:
         self._receiver.reset()
+        self._owed = joined([])
 
     def configure(self, changes: Mapping[str, Any]) -> None:
         self._receiver.configure(**changes)
 
+    def set_codes(self, codes: Any) -> None:
+        before = self._chain.window
+        super().set_codes(codes)
+        if self._chain.window is not before:
+            # The chips that the chain still held are the last user's.
+            self._owed = self.symbols(self._chain.flush(), last=True)[0]
+            self._receiver.set_codes(codes)
+
     def symbols(self, output: Output, last: bool) -> tuple[Array, Array | None]:
         soft = receive_locks(self._receiver, output.synchronised())
-        soft = joined([soft, self._receiver.flush()]) if last else soft
-        self._count = len(soft)
+        soft = joined([self._owed, soft, *([self._receiver.flush()] if last else [])])
+        self._count, self._owed = len(soft), joined([])
         return soft, None
 
     def now(self) -> Report:

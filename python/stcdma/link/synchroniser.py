@@ -10,6 +10,7 @@ from ..conditioning import Conditioner, Interference
 from ..conditioning.tuner import WORKING_RATE
 from ..sync.detectors import TrackerState
 from ..sync.detectors.joint import JointStage
+from ..waveform.model import SignalModel
 from ..waveform.pulse import Pulse
 from ..waveform.waveform import Waveform
 from .chain import Chain, Radio, SyncState
@@ -62,7 +63,7 @@ class Synchroniser:
         return view
 
     def _show(self, chain: Chain, gives_chips: bool) -> None:
-        self._chain, self.model = chain, chain.window.narrow
+        self._chain = chain
         self.samples_per_chip = rate = chain.tuner.samples_per_chip
         whole = min(max(round(rate), WORKING_RATE), MAX_SAMPLES_PER_CHIP)
         #: The pulse on the air, at the nearest rate that a `Pulse` can have.
@@ -76,6 +77,16 @@ class Synchroniser:
         """Forget everything."""
         self._chain.reset()
 
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape. A new search follows."""
+        if self._chain.joint:
+            raise ValueError("codes must be changed through the receiver that detects jointly")
+        self._chain.retune(self.model.waveform.with_codes(codes), self._chain.radio.offset)
+
+    def set_offset(self, offset: float) -> None:
+        """Change `offset`, in cycles per sample. A new search follows."""
+        self._chain.retune(self.model.waveform, offset)
+
     def detect_jointly(self, given: Array, wanted: int = 1) -> JointStage:
         """Let the joint detector give the symbols of the first `wanted` of the `given` users.
 
@@ -86,6 +97,11 @@ class Synchroniser:
         self._show(chain, self.gives_chips)
         assert chain.joint
         return chain.joint
+
+    @property
+    def model(self) -> SignalModel:
+        """The codes, paths and antennas."""
+        return self._chain.window.narrow
 
     @property
     def state(self) -> SyncState:

@@ -43,14 +43,13 @@ class LinkTransmitter:
     ) -> None:
         self.framer, self._spreader = framer, Spreader(codes)
         self.antennas, length = self._spreader.tx_antennas, self._spreader.length
-        users = checks.integer("other_users", other_users, 0)
-        taken = OtherUsers.number_of(codes, users)
-        self._others = (
-            OtherUsers(users, 0, 0, "random", length, self.antennas, taken) if users else None
-        )
         self._shaper = PulseShaper(
-            self.antennas, samples_per_chip, rolloff, length, users + 1, backoff_db, offset
+            self.antennas, samples_per_chip, rolloff, length, 1, backoff_db, offset
         )
+        self._codes = codes
+        self._others: OtherUsers | None = None
+        self._taken = -1
+        self.set_other_users(other_users)
         #: The samples that a symbol takes, to the nearest.
         self.symbol_samples = round(length * self._shaper.samples_per_chip)
         self.reset()
@@ -59,6 +58,28 @@ class LinkTransmitter:
         """Start a new stream with the framer's next symbols."""
         self._ready: Array = np.zeros((self.antennas, 0), np.complex64)
         self._shaper.reset()
+
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape. A packet on its way is lost."""
+        self._spreader.set_codes(codes)
+        self.framer.set_codes(codes)
+        self._codes = codes
+        self.set_other_users(self._others.users if self._others else 0)
+
+    def set_other_users(self, other_users: int) -> None:
+        """Change `other_users`. The level of each user follows, so that the sum still fits."""
+        users = checks.integer("other_users", other_users, 0)
+        taken, length = OtherUsers.number_of(self._codes, users), self._spreader.length
+        if (users, taken) != (self._others.users if self._others else 0, self._taken):
+            self._others = (
+                OtherUsers(users, 0, 0, "random", length, self.antennas, taken) if users else None
+            )
+            self._taken = taken
+            self._shaper.configure(users=users + 1)
+
+    def set_offset(self, offset: float) -> None:
+        """Change `offset`, in cycles per sample."""
+        self._shaper.configure(offset=offset)
 
     def generate(self, count: int) -> Array:
         """Return the next `count` samples, shape (antennas, count)."""

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from .._util.arrays import Array, as_symbols, joined
 from .._util.compiler import kernel, load_kernels
 from .._util.fir import PASS, add_filtered
+from ..codes import as_codes
+from ..codes.book import check_like
 from ..waveform import qpsk
 from ..waveform.alamouti import fold, split_late
 from .format import HEADER_SYMBOLS, SYNC_SYMBOLS, Coder, Header, PacketFormat
@@ -157,6 +159,7 @@ class Deframer:
 
     def __init__(self, codes: Any = None, coder: Coder | None = None) -> None:
         self._format, self._coder = PacketFormat(codes), coder
+        self._codes = as_codes(codes)
         load_kernels(Deframer)
         self.reset()
 
@@ -172,6 +175,16 @@ class Deframer:
         #: Whether the latest good packet had its spectrum inverted, as when I and Q are swapped.
         #: The soft symbols are then the conjugates of those sent.
         self.inverted = False
+
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape. The counts go on."""
+        check_like(codes, self._codes.shape)
+        if not np.array_equal(as_codes(codes), self._codes):
+            self._codes, self._format = as_codes(codes), PacketFormat(codes)
+            self.flush()
+            counts = self.good, self.bad
+            self.reset()
+            self.good, self.bad = counts
 
     @property
     def detected(self) -> int:

@@ -8,6 +8,8 @@ import numpy as np
 from .._util import checks
 from .._util.arrays import Array, joined
 from .._util.limits import MAX_PAYLOAD_BYTES, MAX_QUEUED_BYTES
+from ..codes import as_codes
+from ..codes.book import check_like
 from ..waveform import qpsk
 from ..waveform.alamouti import fold
 from .format import HEADER_SYMBOLS, SEQUENCES, SYNC_SYMBOLS, VERSIONS, Coder, Header, PacketFormat
@@ -42,6 +44,7 @@ class Framer:
         self, codes: Any = None, coder: Coder | None = None, packet_version: int = 1
     ) -> None:
         self._format, self._coder = PacketFormat(codes), coder
+        self._shape = as_codes(codes).shape
         self._version = checks.integer(
             "packet_version", packet_version, min(VERSIONS), max(VERSIONS)
         )
@@ -59,6 +62,11 @@ class Framer:
     def waiting(self) -> int:
         """Packets not yet begun."""
         return len(self._queue)
+
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape. The queue is kept."""
+        check_like(codes, self._shape)
+        self._format = PacketFormat(codes)
 
     def packet_symbols(self, payload_bytes: int) -> int:
         """Return how many symbols a packet of `payload_bytes` takes."""

@@ -3,12 +3,10 @@
 import struct
 import zlib
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import IO, NamedTuple
 
-import numpy as np
-
 from .._util import checks
-from .._util.arrays import Array
 from .._util.limits import MAX_FILE_BYTES, MAX_PAYLOAD_BYTES
 from .deframer import Packet
 from .messages import MessageWriter
@@ -81,29 +79,34 @@ class FileAssembler:
     """Puts received packets into a seekable `file`, leaving zeros where pieces are missing.
 
     The first piece of a file settles which file it is. Until then, packets are taken as plain
-    messages: they are written end to end in the order of their sequence numbers, whose gaps count
-    as missing. For several files, sort the packets by `transfer.file_of` and give each an
+    messages: they are written end to end as they come, and gaps in their sequence numbers
+    count as missing. For several files, sort the packets by `transfer.file_of` and give each an
     assembler.
     """
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self.identity: FileId | None = None
-        self._have: Array = np.zeros(0, bool)
+        self._have: set[int] = set()
         self._writer = MessageWriter(file)
         #: Plain messages written, and packets left out as they are not part of the file.
         self.messages = self.strays = 0
 
     @property
     def repeats(self) -> int:
-        """Plain messages left out as they had come before."""
-        return self._writer.repeats
+        """Plain messages left out as repeats. That is none: the link itself never repeats one."""
+        return 0
+
+    @property
+    def restarts(self) -> int:
+        """How often the sequence numbers of plain messages started again."""
+        return self._writer.restarts
 
     def add(self, packet: Packet) -> None:
         """Take one good `packet`."""
         piece = piece_of(packet.payload)
         if self.identity is None and piece is not None:
-            self.identity, self._have = piece[0], np.zeros(piece[0].pieces, bool)
+            self.identity = piece[0]
             self.strays, self.messages = self.messages, 0
             self._file.truncate(0)
             self._file.truncate(self.identity.size)
@@ -115,14 +118,14 @@ class FileAssembler:
         else:
             self._file.seek(piece[1] * self.identity.piece_bytes)
             self._file.write(packet.payload[PREFIX_BYTES:])
-            self._have[piece[1]] = True
+            self._have.add(piece[1])
 
     def missing(self) -> list[range]:
         """Return the runs of packets that did not arrive, counted from 0."""
         if self.identity is None:
             return self._writer.missing()
-        edges = np.flatnonzero(np.diff(np.r_[True, self._have, True]))
-        return [range(start, stop) for start, stop in edges.reshape(-1, 2)]
+        edges = [-1, *sorted(self._have), self.identity.pieces]
+        return [range(before + 1, after) for before, after in pairwise(edges) if after > before + 1]
 
     def intact(self) -> bool:
         """Tell whether nothing is missing and, for a file, whether its own CRC holds."""

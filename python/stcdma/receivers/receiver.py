@@ -108,6 +108,7 @@ class Receiver:
         self._decoder = DifferentialDecoder(self.model.tx_antennas)
         self._algorithm: Algorithm | None = None
         self._abandoned: Algorithm | None = None
+        self._made_for = self.model
         self._quality = Quality(constellation=self.model.constellation)
         self._given: deque[tuple[int, Array]] = deque()
         self._given_now: Array | None = None
@@ -121,6 +122,14 @@ class Receiver:
     def configure(self, **settings: Any) -> None:
         """Change the algorithm's `settings` while streaming."""
         self.settings = changed_settings(self._kind, self.model, self.settings, settings)
+
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape. The algorithm starts afresh."""
+        old = self.model
+        if (waveform := old.waveform.with_codes(codes)) is not old.waveform:
+            model = SignalModel(waveform, old.paths, old.rx_antennas)
+            self._kind.check(model, self.settings)
+            self.model, self._given_now = model, None
 
     def use_channel(self, taps: ArrayLike, ahead: int = 0) -> None:
         """Use a channel from outside instead of the receiver's own estimate.
@@ -188,7 +197,8 @@ class Receiver:
     def _step(self, block: Block) -> Array:
         while self._given and self._given[0][0] < block.end:
             self._given_now = self._given.popleft()[1]
-        if (block.fresh or self._lost >= _PATIENCE) and self._algorithm is not None:
+        running = self._algorithm
+        if running and (block.fresh or self._lost >= _PATIENCE or self._made_for is not self.model):
             rest = self._run(None)
             self._abandon()
             return np.concatenate([rest, self._step(block)])
@@ -199,9 +209,9 @@ class Receiver:
         if self._algorithm is None:
             self._algorithm = self._kind(self.model, self.settings)
             self._algorithm.start = self._position - count
-            if self._abandoned is not None:
+            if self._abandoned is not None and self._made_for is self.model:
                 self._algorithm.succeed(self._abandoned)
-                self._abandoned = None
+            self._abandoned, self._made_for = None, self.model
         soft = self._run(block.observations)
         # A weak signal that never gave firm lock is left to converge; a restart would set it back.
         self._had_lock |= self.locked and self.sinr_db > _FIRM_DB

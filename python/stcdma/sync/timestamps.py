@@ -1,13 +1,14 @@
 """Telling lost samples from a source's time stamps."""
 
 import math
+from collections import deque
 
 from .._util import checks
 
 #: A step back by more than this many seconds is a clock that was set, not one that jitters.
 _LONGEST_JITTER = 0.1
-#: A gap must be this many times the largest step back that has been seen.
-_JITTER_MARGIN = 4
+#: With a clock that jitters, a gap must be this many times the largest of so many steps back.
+_JITTER_MARGIN, _REMEMBERED = 4, 32
 
 
 class Timestamps:
@@ -27,7 +28,9 @@ class Timestamps:
     def __init__(self, sample_rate: float | None = None) -> None:
         self.sample_rate = sample_rate and checks.positive("sample_rate", sample_rate)
         self._last: tuple[int, int, float] | None = None
-        self._guess = self._jitter = 0.0
+        self._guess = 0.0
+        #: The latest steps back, in samples, since the clock was last exact.
+        self._back: deque[float] = deque(maxlen=_REMEMBERED)
 
     def lost(self, position: int, seconds: int, fraction: float) -> int:
         """Return how many samples were lost before a stamped one.
@@ -49,6 +52,10 @@ class Timestamps:
             self._guess = count / elapsed if elapsed > 0 else 0.0
             return 0
         missing = min(elapsed * self.sample_rate, 1e18) - count
-        if missing > -_LONGEST_JITTER * self.sample_rate:
-            self._jitter = max(self._jitter, -missing)
-        return round(missing) if missing > _JITTER_MARGIN * self._jitter else 0
+        # Stamps are rounded to a nanosecond. One step back is a clock that was set.
+        if abs(missing) < 2e-9 * self.sample_rate:
+            self._back.clear()
+        elif -_LONGEST_JITTER * self.sample_rate < missing < 0:
+            self._back.append(-missing)
+        jitter = max(self._back) if len(self._back) > 1 else 0
+        return round(missing) if missing > _JITTER_MARGIN * jitter else 0

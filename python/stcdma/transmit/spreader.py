@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._util import checks
 from .._util.arrays import Array, as_symbols
 from ..codes import as_codes
+from ..codes.book import check_like
 from ..waveform.alamouti import spread_users
 from ..waveform.differential import DifferentialEncoder
 
@@ -36,6 +37,11 @@ class Spreader:
         """Start a new stream."""
         self._waiting: Array = np.zeros(0, np.complex64)
         self._encoder = DifferentialEncoder(self.tx_antennas)
+
+    def set_codes(self, codes: Any) -> None:
+        """Switch to another user's `codes`, of the same shape."""
+        check_like(codes, self._codes.shape)
+        self._codes = as_codes(codes)
 
     def process(self, symbols: ArrayLike) -> Array:
         """Take `symbols` (n,), and return the chips (tx_antennas, m) of each pair now complete."""

@@ -79,22 +79,37 @@ class PulseShaper:
         offset: float = 0,
     ) -> None:
         self.antennas = checks.tx_antennas(antennas)
-        self.samples_per_chip = rate = radio_rate(samples_per_chip, rolloff, offset)
+        self.samples_per_chip = radio_rate(samples_per_chip, rolloff)
+        self._rolloff, self._length, self._backoff_db = rolloff, length, backoff_db
+        #: Takes the samples on to the radio's rate and tuning, if they are not there already.
+        self.resampler: Resampler | None = None
+        self._users, self._offset, self._owed = users, 0.0, np.zeros((self.antennas, 0), "F")
+        self.configure(users, offset)
+        load_kernels(PulseShaper)
+        self.reset()
+
+    def configure(self, users: float | None = None, offset: float | None = None) -> None:
+        """Change `users` or `offset` while streaming. The chips keep their timing."""
+        users, offset = (
+            self._users if users is None else users,
+            self._offset if offset is None else offset,
+        )
+        rolloff, length, backoff_db = self._rolloff, self._length, self._backoff_db
+        rate = radio_rate(self.samples_per_chip, rolloff, offset)
         if abs(offset) > (room := 0.5 - (1 + rolloff) / (2 * rate)) + 1e-9:
             raise ValueError(
                 f"offset must keep the signal inside the band, within {room:.4g} cycles per "
                 f"sample at this rate, got {offset:g}"
             )
         direct = isinstance(rate, int) and rate <= MAX_SAMPLES_PER_CHIP and not offset
-        self.pulse = Pulse(int(rate) if direct else 2, rolloff)
-        taps, step = (
-            self.pulse.transmit_taps(length, users, backoff_db),
-            self.pulse.samples_per_chip,
-        )
-        #: Takes the samples on to the radio's rate and tuning, if they are not there already.
-        self.resampler = (
-            None if direct else Resampler(self.antennas, step, rate, rolloff, 0, offset)
-        )
+        pulse = Pulse(int(rate) if direct else 2, rolloff)
+        taps, step = pulse.transmit_taps(length, users, backoff_db), pulse.samples_per_chip
+        if offset != self._offset or not (direct or self.resampler):
+            self._owed = self.flush()
+            self.resampler = (
+                None if direct else Resampler(self.antennas, step, rate, rolloff, 0, offset)
+            )
+        self.pulse, self._users, self._offset = pulse, users, offset
         if not direct:
             # Peaks fall between our samples too, and a turning symbol puts all its size on I or Q.
             fine = Pulse(MAX_SAMPLES_PER_CHIP, rolloff).transmit_taps(length, users, backoff_db)
@@ -103,18 +118,17 @@ class PulseShaper:
         #: The chips' gain once matched-filtered. Scale noise by it to keep an Eb/N0.
         self.gain = float(np.linalg.norm(self.taps)) * (rate / step) ** 0.5
         self._phases = np.pad(self.taps, (0, step - 1)).reshape(-1, step)[::-1].T.copy()
-        load_kernels(PulseShaper)
-        self.reset()
 
     def reset(self) -> None:
         """Start a new stream."""
         self._history: Array = np.zeros((self.antennas, 2 * REACH), np.complex64)
+        self._owed = self._owed[:, :0]
         if self.resampler:
             self.resampler.reset()
 
     def flush(self) -> Array:
         """Return the samples still owed for the chips so far."""
-        return self.resampler.flush() if self.resampler else self._history[:, :0]
+        return self._after_owed(self.resampler.flush() if self.resampler else self._owed[:, :0])
 
     def process(self, chips: ArrayLike) -> Array:
         """Take `chips` (antennas, n), and return the samples now ready, REACH chips late."""
@@ -131,4 +145,9 @@ class PulseShaper:
         samples = np.empty((self.antennas, count * step), np.complex64)
         for phase, rows in enumerate(phases):
             samples[:, phase::step] = rows
-        return self.resampler.process(samples) if self.resampler else samples
+        return self._after_owed(self.resampler.process(samples) if self.resampler else samples)
+
+    def _after_owed(self, samples: Array) -> Array:
+        """Put first what an earlier resampler still held."""
+        owed, self._owed = self._owed, self._owed[:, :0]
+        return np.concatenate([owed, samples], axis=1) if owed.size else samples

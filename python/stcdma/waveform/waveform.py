@@ -1,11 +1,14 @@
 """All that two ends of a link must agree on, as one value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from .._util import checks
 from .._util.arrays import Array
 from ..codes import as_codes
+from ..codes.book import check_like
 from .constellation import CONSTELLATIONS, QPSK, Constellation
 from .pulse import Pulse
 from .space_time import SPACE_TIME_CODES, SpaceTimeCode
@@ -26,6 +29,12 @@ class Waveform:
         rows = as_codes(codes)
         constellation = CONSTELLATIONS[checks.one_of("modulation", modulation, CONSTELLATIONS)]
         return cls(rows, SPACE_TIME_CODES[len(rows)], constellation, Pulse(rolloff=rolloff))
+
+    def with_codes(self, codes: Any) -> "Waveform":
+        """Return that for other `codes` of the same shape, or this if they are the same."""
+        check_like(codes, self.codes.shape)
+        rows = as_codes(codes)
+        return self if np.array_equal(rows, self.codes) else replace(self, codes=rows)
 
     @property
     def period(self) -> int:

@@ -51,6 +51,9 @@ def run(scale: float) -> None:
         advance(1)
     table(rows)
     say()
+    say(
+        f"A rate counts if one of {_TRIES} tries at it loses nothing, as the machine itself stalls."
+    )
     say(f"The stand-in radios hold {BUFFER_SECONDS * 1e3:g} ms. Kernels: {describe()}.")
 
 

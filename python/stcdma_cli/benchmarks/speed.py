@@ -73,6 +73,8 @@ def blocks(scale: float) -> None:
             "default receiver, 2 antennas, fdT 1e-4", Signal(2, 32, 1e-4, symbols=240000), 7.68
         ),
         _receiver('"ccm", 1 antenna', Signal(), 4, "ccm"),
+        _receiver('"ccm", 1 antenna, fdT 1e-4', fading, 3.84, "ccm"),
+        _receiver('"joint", 1 antenna, 9 learnt users', Signal(), 4, "joint"),
         Case(
             '"joint", 1 antenna, 10 known users',
             partial(stcdma.ccm_receiver, algorithm="joint", others=everyone),

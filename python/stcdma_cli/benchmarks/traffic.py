@@ -4,6 +4,7 @@ GNU Radio's own blocks pace the samples and stand for the air. Like a radio's dr
 the stand-ins of the `live` suite, they do not wait for the GIL that both ends of the link share.
 """
 
+import os
 import socket
 import threading
 import time
@@ -22,6 +23,8 @@ _HOST, _SAMPLE_RATE = "127.0.0.1", 2e6
 _SHORT, _LONG = (20, 40), (1000, 8)
 #: A datagram counts as lost after so many seconds with nothing received.
 _PATIENCE = 2.0
+#: Until the receiver has a lock, a datagram is sent after each wait of so many seconds.
+_KNOCK = 0.5
 
 
 def run(scale: float) -> None:
@@ -30,7 +33,8 @@ def run(scale: float) -> None:
     with _link() as (program, address, radio):
         deadline = time.monotonic() + 15 * _PATIENCE
         while not _exchange(program, address, 1, 1) and time.monotonic() < deadline:
-            pass  # The receiver has no lock yet.
+            pass
+        program.settimeout(_PATIENCE)
         watch, delays = _Watch(radio), []
         for number in range(short):
             time.sleep(number * 0.618 % 1 * 0.03)  # They fall anywhere in the buffers' rhythm.
@@ -83,13 +87,15 @@ class _Watch(threading.Thread):
 
 
 def _exchange(program: socket.socket, address: Any, size: int, count: int) -> list[float]:
-    """Send datagrams at once, and return the seconds until each came back."""
+    """Send datagrams at once, and return the seconds until each came back unchanged."""
     start, arrivals = time.perf_counter(), list[float]()
-    for _ in range(count):
-        program.sendto(bytes(size), address)
+    expected = [os.urandom(size) for _ in range(count)]
+    for datagram in expected:
+        program.sendto(datagram, address)
     try:
-        while len(arrivals) < count:
-            if len(program.recv(4096)) == size:
+        while expected:
+            if (datagram := program.recv(4096)) in expected:
+                expected.remove(datagram)
                 arrivals.append(time.perf_counter() - start + BUFFER_SECONDS)
     except TimeoutError:
         pass
@@ -101,12 +107,12 @@ def _link() -> Iterator[tuple[socket.socket, Any, Any]]:
     """Run the link. Yield a program's socket, the address to send to, and a Throttle."""
     with socket.socket(type=socket.SOCK_DGRAM) as program:
         program.bind((_HOST, 0))
-        program.settimeout(_PATIENCE)
+        program.settimeout(_KNOCK)
         with socket.socket(type=socket.SOCK_DGRAM) as spare:
             spare.bind((_HOST, 0))
             address = spare.getsockname()
         inlet = network.socket_pdu("UDP_SERVER", _HOST, str(address[1]))
-        outlet = network.socket_pdu("UDP_CLIENT", _HOST, str(program.getsockname()[1]))
+        outlet = stcdma.udp_output(_HOST, program.getsockname()[1])
         top, receiver = gr.top_block(), stcdma.receiver()
         transmitter = stcdma.transmitter(other_users=3, packet_version=2)
         throttles = [blocks.throttle(gr.sizeof_gr_complex, _SAMPLE_RATE) for _ in range(2)]
