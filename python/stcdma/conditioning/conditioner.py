@@ -1,7 +1,8 @@
 """DC, tones and bursts out of a stream of samples."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,28 +12,22 @@ from .._util.arrays import Array, as_streams, squared
 from .._util.compiler import kernel, load_kernels
 from .._util.limits import MAX_CODE_LENGTH, MAX_SAMPLES_PER_CHIP, MIN_CODE_LENGTH
 from .._util.threads import single_threaded_blas
-from .bursts import Blanker, Burst
+from .bursts import Blanker, Conditioned
 from .front_end import BLOCK_SYMBOLS
 from .tones import Exciser
 
 #: Chips in a cell, whose power is measured, and hops of the exciser in a chunk. Both must divide
 #: BLOCK_SYMBOLS.
 _CELL_CHIPS, _HOPS = 15, 15
-#: Chips after which a burst counts as a new level: 6 ms at 1 Mchip/s, more than Wi-Fi's longest.
-_LONGEST_BURST = 6000
+#: A change in power is a new level after so many chips, 6 ms at 1 Mchip/s and more than Wi-Fi's
+#: longest burst, or after so many symbols, which are fewer than any packet has.
+_LONGEST_BURST, _LONGEST_BURST_SYMBOLS = 6000, 300
 #: While nothing disturbs the level, tones are looked for once in so many chunks.
 _PROBE_EVERY = 12
 #: Chunks over which DC is averaged. A shorter notch would take more of the signal with it.
 _DC_MEMORY = 24
 #: DC is measured afresh when what is left of it has this share of the power.
 _DC_STEP = 0.05
-
-
-class Conditioned(NamedTuple):
-    """Cleaned `samples` (antennas, n), and the `bursts` that were taken out of them."""
-
-    samples: Array
-    bursts: list[Burst]
 
 
 @dataclass(frozen=True)
@@ -68,7 +63,8 @@ class Conditioner:
 
     A burst is blanked, or nulled if it comes to several antennas from one direction. Samples that
     are not finite become zeros. A clean signal passes unchanged but for its DC. The output is
-    sample for sample, at the input's scale, and comes up to 128 symbols late.
+    sample for sample, at the input's scale, and comes up to 128 symbols late. After a sudden change
+    in power it waits for up to 6000 chips more, to see whether that is a burst or a new level.
 
     Args:
         antennas: From 1 to 4.
@@ -88,6 +84,7 @@ class Conditioner:
         #: Samples that are cleaned at a time.
         self.chunk = BLOCK_SYMBOLS * length * self._step
         self._hop, self._cell = self.chunk // _HOPS, _CELL_CHIPS * self._step
+        self._longest = min(_LONGEST_BURST, _LONGEST_BURST_SYMBOLS * length) // _CELL_CHIPS
         load_kernels(Conditioner)
         self.reset()
 
@@ -99,13 +96,12 @@ class Conditioner:
     def _restart(self) -> None:
         # A chunk, with the hop before it and the hop after, which the exciser's frames reach into.
         self._raw: Array = np.zeros((self.antennas, self.chunk + 2 * self._hop), np.complex64)
-        #: Samples taken and not yet given out.
+        #: Samples taken and not yet cleaned.
         self.waiting = 0
         self._filled = self._chunks = self._averaged = 0
         self._dc = np.zeros(self.antennas, complex)
-        self._blanker = Blanker(self._cell, _LONGEST_BURST // _CELL_CHIPS)
+        self._blanker = Blanker(self.antennas, self._cell, self._longest)
         self._exciser = Exciser(self._hop, self._step)
-        self._in_burst = False
 
     @property
     def removed(self) -> Interference:
@@ -117,6 +113,11 @@ class Conditioner:
     def raw(self) -> Array:
         """Up to a chunk of the latest samples as they came, in no order."""
         return self._raw[:, self._hop :][:, : min(self._filled, self.chunk)]
+
+    @property
+    def behind(self) -> int:
+        """Samples taken and not yet given out."""
+        return self.waiting + self._blanker.held.shape[1]
 
     @property
     def full(self) -> bool:
@@ -153,8 +154,12 @@ class Conditioner:
         self._filled = max(self._filled, self.waiting)
         return count
 
-    def clean(self) -> Conditioned:
-        """Return the next chunk, or what there is of it. Call it with NumPy's warnings off."""
+    def clean(self, levelled: bool = False) -> Conditioned:
+        """Clean the next chunk, or what there is of it. Call it with NumPy's warnings off.
+
+        It returns the samples now ready. If `levelled`, they are complex64 of a power near 1, and
+        steps in level are undone.
+        """
         hop, count = self._hop, min(self.waiting, self.chunk)
         samples, powers, means = self._without_dc(count)
         exciser, quiet = self._exciser, self._blanker.is_quiet(powers)
@@ -169,16 +174,16 @@ class Conditioner:
             around[:, hop + self.waiting :] = 0
             samples -= exciser.interference(around)[:, :count]
             powers = _measure(samples, np.zeros_like(self._dc), self._cell)[1] + 0 * powers
-        bursts = self._blanker.process(samples, powers)
-        self._count(count, bursts)
-        for first, end, _ in bursts:
-            means[:, first // self._cell : -(-end // self._cell)] = 0
+        ready = self._blanker.process(samples, powers, count == self.waiting, levelled)
+        self._count(ready)
+        if not quiet:
+            means[:, self._blanker.stand_out(powers)] = 0
         self._averaged = min(self._averaged + 1, _DC_MEMORY)
         change = means.sum(axis=1) / (means.shape[1] * self._averaged)
         self._dc += change if quiet else np.nan_to_num(change, True, 0, 0, 0)
         self.waiting -= count
         self._raw[:, : 2 * hop] = self._raw[:, count : count + 2 * hop].copy()
-        return Conditioned(samples, bursts)
+        return ready
 
     def _without_dc(self, count: int) -> tuple[Array, Array, Array]:
         """Return the chunk less DC, its cells' powers, and their means at each antenna."""
@@ -191,16 +196,18 @@ class Conditioner:
             return _measure(raw, self._dc, self._cell)
         return samples, powers, means
 
-    def _count(self, samples: int, bursts: list[Burst]) -> None:
-        self._samples, self._chunks = self._samples + samples, self._chunks + 1
-        for first, end, kept in bursts:
-            self._bursts += not (first == 0 and self._in_burst)
+    def _count(self, ready: Conditioned) -> None:
+        self._samples, self._chunks = self._samples + ready.samples.shape[1], self._chunks + 1
+        self._bursts += len(ready.bursts)
+        for first, end, kept in ready.bursts:
             self._nulled += (end - first) * bool(kept.size)
             self._blanked += (end - first) * (not kept.size)
-        self._in_burst = bool(bursts) and bursts[-1].end == samples
 
     def _joined(self, pieces: list[Conditioned]) -> Conditioned:
-        bursts = [b.moved(n * self.chunk) for n, piece in enumerate(pieces) for b in piece.bursts]
+        starts = accumulate((piece.samples.shape[1] for piece in pieces), initial=0)
+        bursts = [
+            b.moved(n) for n, piece in zip(starts, pieces, strict=False) for b in piece.bursts
+        ]
         empty = np.zeros((self.antennas, 0), np.complex64)
         return Conditioned(np.concatenate([empty, *(p.samples for p in pieces)], axis=1), bursts)
 

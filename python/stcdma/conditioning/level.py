@@ -15,7 +15,6 @@ _SPIKE = 100.0
 _SPIKE_SHARE = 1 / 64
 #: A block this much stronger than the mean is searched for spikes.
 _SUSPECT = 1.5
-_MOSTLY_REMOVED = 0.5
 #: Weight of the newest block in the mean power.
 _SMOOTHING = 0.25
 #: Slow drift is left to the algorithms until it nears the limits of single precision.
@@ -56,15 +55,12 @@ class LevelGuard:
         self._scale = 0.0
         self._power = 1.0
 
-    def process(self, samples: Array, removed: float = 0.0) -> Levelled:
+    def process(self, samples: Array) -> Levelled:
         """Return a new, contiguous complex64 copy of a block of samples.
 
-        `removed` is the share of them that has been blanked, and so says nothing of the level.
         Bad samples overflow on their way, so call it with NumPy's warnings off.
         """
         scaled, power = _scaled(np.ascontiguousarray(samples), self._scale)
-        if self._scale and removed > _MOSTLY_REMOVED and power < self._power * _SUSPECT:
-            return Levelled(scaled, False, False)
         if not self._power / _JUMP < power < self._power * _SUSPECT:
             return self._inspect(samples)
         return self._accept(scaled, power)

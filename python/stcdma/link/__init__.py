@@ -4,6 +4,7 @@
 `MultiuserReceiver` are views of it. `diagnosis` and `survey` say why there is no lock.
 """
 
+from .arrivals import Arrival
 from .chain import SyncState
 from .diagnosis import Diagnosis
 from .locks import receive_locks
@@ -14,6 +15,7 @@ from .synchroniser import Synchroniser
 from .transmitter import LinkTransmitter
 
 __all__ = [
+    "Arrival",
     "Diagnosis",
     "LinkReceiver",
     "LinkTransmitter",

@@ -1,6 +1,9 @@
 """The receive chain: the one state machine that decides when to search, and which lock to keep."""
 
 import math
+from collections import deque
+from collections.abc import Collection
+from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -15,23 +18,25 @@ from .._util.limits import (
     MAX_CLOCK_PPM,
     MAX_CODE_LENGTH,
     MAX_GAP,
+    MAX_PATHS,
     MIN_CHAIN_CODE_LENGTH,
     MIN_SEARCHED_SYMBOLS,
 )
 from .._util.threads import single_threaded_blas
 from ..conditioning import Conditioner, Interference
+from ..conditioning.front_end import BLOCK_SYMBOLS
 from ..conditioning.tuner import WORKING_RATE, Tuner
 from ..sync.batch import Batch
 from ..sync.detectors import TrackerState
 from ..sync.detectors.interface import DISTURBED
 from ..sync.detectors.joint import JointStage
 from ..sync.history import History
-from ..sync.lock import Lock
+from ..sync.lock import Block, Lock
 from ..sync.loops import PathWindow
 from ..sync.sampler import Sampler, Timing
-from ..sync.search import Attempt, Budget, Search
-from ..sync.trial import SEARCHED_BLOCKS, Trial
-from ..sync.verdict import CLEARLY
+from ..sync.search import PROPOSERS, Attempt, Budget, Deaf, Listener, Search
+from ..sync.trial import PIECES, SEARCHED_BLOCKS, Trial
+from ..sync.verdict import AMPLE_SINR, CLEARLY
 from ..waveform.waveform import Waveform
 from . import diagnosis
 from .diagnosis import Diagnosis
@@ -39,6 +44,8 @@ from .outlet import Outlet, Output
 
 #: Blocks for which a lock coasts without seeing its user: a quarter of a second at 1 Mchip/s.
 _PATIENCE = 64
+#: The breaks whose places are remembered.
+_ANCHORS = 256
 
 
 class SyncState(Enum):
@@ -67,7 +74,8 @@ class Radio(NamedTuple):
 class Chain:
     """From a radio's samples to the symbols of one user, or of the first `users` that are `given`.
 
-    With `given` codes, shape (users, tx, N), the joint detector gives the symbols.
+    With `given` codes, shape (users, tx, N), the joint detector gives the symbols. Experiments may
+    leave out some of the `proposers`.
     """
 
     def __init__(
@@ -77,11 +85,12 @@ class Chain:
         radio: Radio,
         given: Array | None = None,
         users: int = 1,
+        proposers: Collection[str] = PROPOSERS,
     ) -> None:
         self._paths, self._users, self._sampler = paths, users, Sampler(waveform.pulse)
-        self.radio, (self.window, self.tuner, self._search, self.joint) = (
-            radio,
-            self._parts(waveform, radio, given),
+        self._proposers, self.radio = proposers, radio
+        self.window, self.tuner, self._search, self._listener, self.joint = self._parts(
+            waveform, radio, given
         )
         self._searched = self._search.samples_for()
         self.conditioner = Conditioner(radio.rx_antennas, WORKING_RATE, self.window.model.length)
@@ -97,14 +106,14 @@ class Chain:
         if given is None and (waveform, offset) == (self.window.model.waveform, self.radio.offset):
             return
         radio = self.radio._replace(offset=offset)
-        window, tuner, search, joint = self._parts(waveform, radio, given)
+        window, tuner, search, listener, joint = self._parts(waveform, radio, given)
         self._drain()
-        self.window, self.tuner, self._search, self.radio = window, tuner, search, radio
-        self.joint = joint or self.joint
+        self.window, self.tuner, self._search, self._listener = window, tuner, search, listener
+        self.radio, self.joint = radio, joint or self.joint
 
     def _parts(
         self, waveform: Waveform, radio: Radio, given: Array | None
-    ) -> tuple[PathWindow, Tuner, Search, JointStage | None]:
+    ) -> tuple[PathWindow, Tuner, Search, Listener, JointStage | None]:
         """Check the arguments, and return the parts that depend on the user or the tuning."""
         window = PathWindow(waveform, self._paths, radio.rx_antennas)
         model, name = window.model, "a synchroniser's code length"
@@ -115,7 +124,9 @@ class Chain:
         carrier = checks.real("max_carrier_offset", radio.max_carrier_offset, 0, MAX_CARRIER_OFFSET)
         clock = checks.real("max_clock_ppm", radio.max_clock_ppm, 0, MAX_CLOCK_PPM) * 1e-6
         joint = None if given is None else JointStage(model, given, self._users)
-        return window, tuner, Search(window, self._sampler, carrier, clock), joint
+        searched = window, self._sampler, carrier, clock
+        listener = Listener if waveform.carries_packets and "word" in self._proposers else Deaf
+        return window, tuner, Search(*searched, self._proposers), listener(*searched), joint
 
     def reset(self) -> None:
         """Forget everything."""
@@ -126,7 +137,10 @@ class Chain:
         self.conditioner.reset()
         if self.joint:
             self.joint.reset()
-        self._history = History(self.conditioner, self._search.lead)
+        self._listener.reset()
+        self._history = History(self.conditioner, self._listener.lead)
+        #: The samples given so far, and the position and index of the first after each break.
+        self._taken, self._anchors = 0, deque([(0.0, 0)], maxlen=_ANCHORS)
         self._outlet = Outlet(self.window, self._users, WORKING_RATE)
         #: What the latest call gave, and the latest lock's timing.
         self.output, self.timing = self._outlet.deliver(), Timing(0)
@@ -153,16 +167,28 @@ class Chain:
         latest = self.lock.latest
         taps = self.window.taps(latest.channel)
         lags = diagnosis.skew_in_lock(taps, self.timing.delays, self._history.samples)
-        return self._measured(True, True, latest.sinr_db, lags)
+        # A path between two chips spreads to the delays on both sides of it.
+        needed = min(self.lock.path_span(self._history) + 2, self.window.model.length, MAX_PATHS)
+        found = self._measured(True, True, latest.sinr_db, lags)
+        return replace(found, paths_needed=needed) if needed > self._paths + 2 else found
 
     def chips_until(self, samples: int) -> int:
         """Return about how many chips are still to come, until so many `samples` from now."""
-        end = self._history.end + self._history.pending + self.tuner.output_for(samples)
-        return round((end - self._outlet.position) / WORKING_RATE)
+        return round((self._position(samples) - self._outlet.position) / WORKING_RATE)
+
+    def place(self, symbol: int) -> tuple[int, float]:
+        """Return the index of the sample at which a recent symbol began, and the carrier there."""
+        position, carrier = self._outlet.place(symbol)
+        earlier = (anchor for anchor in reversed(self._anchors) if anchor[0] <= position)
+        start, index = next(earlier, self._anchors[0])
+        rate = self.tuner.samples_per_chip / WORKING_RATE
+        return max(index + round((position - start) * rate), 0), carrier
 
     def process(self, samples: ArrayLike) -> Output:
         """Take `samples` (rx_antennas, n), for any n, and return what is now ready."""
-        self._take(self.tuner.process(as_streams("samples", samples, self.radio.rx_antennas)))
+        samples = as_streams("samples", samples, self.radio.rx_antennas)
+        self._taken += samples.shape[1]
+        self._take(self.tuner.process(samples))
         return self._deliver()
 
     def skip(self, samples: int) -> Output:
@@ -174,6 +200,7 @@ class Chain:
         before, lost = self.tuner.skip(count)
         self._take(before)
         self._history.lose(lost)
+        self._anchors.append((self._position(0), self._taken))
         return self._deliver()
 
     def flush(self) -> Output:
@@ -186,16 +213,26 @@ class Chain:
         with single_threaded_blas, np.errstate(all="ignore"):
             while self.conditioner.waiting:
                 self._step()
-            self._finish(last_search=True)
+            self._finish()
         self._searched_last = self.diagnosis
         self.conditioner.flush()
-        self._history = History(self.conditioner, self._search.lead, self._history.end)
+        self._listener.reset()
+        self._history = History(self.conditioner, self._listener.lead, self._history.end)
+        self._anchors.append((self._history.end, self._taken))
         self._budget = Budget()
+
+    def _position(self, samples: int) -> float:
+        """Return where in the stream the sample so far from now will stand."""
+        return self._history.end + self._history.pending + self.tuner.output_for(samples)
 
     def _enter(self, state: SyncState, lock: Lock | None, since: float = -math.inf) -> None:
         """Every change of state is made here. A search will look at nothing before `since`."""
         if self.lock and self.lock is not lock:
             self.lock.finish()
+        if lock is None:
+            #: The end of the packet that a lock began with, until the lock has outlasted it, and
+            #: the position up to which no later lock would do better.
+            self._packet_end = self._settled = -math.inf
         self.state, self.lock, self._since = state, lock, since
         if state is not SyncState.CHECKING:
             #: Blocks since the user was last seen, and the SINR before the lock was disturbed.
@@ -213,30 +250,29 @@ class Chain:
                     self._step()
 
     def _step(self) -> None:
-        history = self._history
-        chunk, level_jumped = history.clean()
-        if level_jumped:
-            self._finish(last_search=False)
-        for _ in history.keep(chunk):
+        history, chunk = self._history, self.conditioner.chunk
+        for samples in history.advance():
             self._follow()
-            self._forget(history.end - self._searched - self.conditioner.chunk)
-            self._budget.earn()
+            self._listen()
+            self._budget.earn(samples / chunk)
             if self._needs_search() and self._budget.allows_search and self._holds(self._searched):
                 self._look()
                 self._follow()
+            self._release()
+            self._forget(history.end - self._searched - chunk)
 
-    def _finish(self, last_search: bool) -> None:
+    def _finish(self) -> None:
         """Give out all that is kept: received if there is a lock, and as zeros if not."""
         history, end = self._history, self._history.end
         least = MIN_SEARCHED_SYMBOLS * self.window.model.length * WORKING_RATE
         # Resampling and a clock that is off may take a little from a recording of just that length.
-        search = last_search and self.state is not SyncState.LOCKED and self._holds(0.99 * least)
+        search = self._needs_search() and self._holds(0.99 * least)
         history.pad(self._search.tail)
         if search:
             self._look()
-        if self.lock:
-            history.add_gap(self.conditioner.chunk + self._search.tail)
-            self._follow(until=end)
+        history.add_gap(self._listener.tail)
+        self._follow(until=end)
+        self._listen(until=end)
         self._enter(SyncState.LISTENING, None)
         self._outlet.fill(end)
         history.restart(end)
@@ -247,11 +283,16 @@ class Chain:
             self.lock and self.lock.incomplete and self._budget.idle
         )
 
+    def _first_searched(self) -> int:
+        history = self._history
+        oldest = history.end - self._searched - self.conditioner.chunk - self._search.tail
+        return int(max(history.origin, history.start - self._search.lead, self._since, oldest))
+
     def _holds(self, samples: float) -> bool:
         """Tell whether there are so many samples to search, with few missing."""
         history = self._history
         missing = sum(last - max(first, 0) for first, last in history.gaps)
-        enough = history.end - max(history.origin, self._since) >= samples
+        enough = history.end - self._first_searched() >= samples
         return enough and missing <= self.conditioner.chunk
 
     def _forget(self, position: float) -> None:
@@ -263,19 +304,43 @@ class Chain:
             else:
                 self._outlet.fill(self._history.origin)
 
+    def _listen(self, until: float = math.inf) -> None:
+        """Take a new lock at each packet that the present one, if any, did not receive."""
+        history, listener = self._history, self._listener
+        for word in listener.heard(history):
+            had = self._outlet.sinr_on(word.start, listener.symbols(word)) if self.lock else 0
+            opening = listener.read(history, word, self.timing) if had < AMPLE_SINR else None
+            # An SINR that is measured on one word is good to about 1 dB.
+            if opening and opening.sinr > 2 * had:
+                self.searches, self.heard = self.searches + (self.lock is None), True
+                self._begin_lock(opening.trial, opening.symbols)
+                span = self.conditioner.chunk / BLOCK_SYMBOLS
+                self._packet_end = word.start + (opening.symbols + 2) * span
+                self._settled = self._packet_end + self.conditioner.chunk
+                self._follow(until)
+            elif opening or had >= AMPLE_SINR:
+                self._packet_end = -math.inf
+
     def _look(self) -> None:
-        """Search, and act on what is found."""
-        self._forget(self._since)
+        """Search, unless a sync word has come, and act on what is found."""
         history, lock = self._history, self.lock
+        self._listener.catch_up(history)
+        if self._listener.words:
+            return
+        first = self._first_searched() - history.origin
         batch = Batch(self.window.model, self._sampler, history.samples, history.bursts)
-        attempt = self._search.attempt(batch, self._budget)
+        attempt = self._search.attempt(batch.after(first), self._budget)
         self.heard |= attempt.heard
+        if found := attempt.found:
+            found = found._replace(timing=found.timing._replace(start=found.timing.start + first))
         if lock is None:
             self.searches, self._searched_last = self.searches + 1, self._diagnose(attempt)
-        if attempt.found and (lock is None or self._replaces(attempt.found, lock)):
-            self._begin_lock(attempt.found)
+        if found and (lock is None or self._replaces(found, lock)):
+            self._begin_lock(found)
         elif lock is None:
-            self._enter(SyncState.SEARCHING if attempt.heard else SyncState.LISTENING, None)
+            state = SyncState.SEARCHING if attempt.heard else SyncState.LISTENING
+            self._enter(state, None, self._since)
+            self._listener.expected = attempt.carriers
         elif not self._unseen:
             self._enter(SyncState.LOCKED, lock)
 
@@ -284,11 +349,11 @@ class Chain:
         better = found.sinr > CLEARLY * 10 ** (lock.latest.sinr_db / 10)
         return better + bool(self._unseen) + (not lock.agrees_with(found)) >= 2
 
-    def _begin_lock(self, found: Trial) -> None:
+    def _begin_lock(self, found: Trial, packet: int = 0) -> None:
         self._enter(SyncState.SEARCHING, None)
         if self.joint:
             self.joint.restart()
-        lock = Lock(self.window, self._sampler, found, self.joint)
+        lock = Lock(self.window, self._sampler, found, self.joint, packet)
         self._outlet.begin_lock(self._history.origin + lock.timing.start)
         self._enter(SyncState.LOCKED, lock)
         self.timing, self.locks = lock.timing, self.locks + 1
@@ -297,20 +362,19 @@ class Chain:
         """Receive every block that has come, and that starts before a position."""
         history = self._history
         while (lock := self.lock) and lock.samples_needed <= history.samples.shape[1]:
-            if (start := history.origin + lock.timing.start) >= until:
+            if history.origin + lock.timing.start >= until:
                 return
             try:
-                self._outlet.add(lock.step(history))
+                self._outlet.add(block := lock.step(history))
             except (np.linalg.LinAlgError, ArithmeticError):
                 lock.finish(failed=True)
                 self._lose()
                 return
             self.timing = lock.timing
-            calm = self._judge(lock, start + self.conditioner.chunk / 2)
-            if until == math.inf:
-                self._outlet.release(0 if calm else SEARCHED_BLOCKS + 2)
+            if self._judge(lock, block) and until == math.inf:
+                self._vouch(block.end)
 
-    def _judge(self, lock: Lock, position: float) -> bool:
+    def _judge(self, lock: Lock, block: Block) -> bool:
         """Change state by the lock's latest block. Tell whether its symbols are beyond doubt."""
         state, evidence = lock.latest.state, lock.latest.evidence
         if evidence is None:
@@ -321,10 +385,30 @@ class Chain:
         if self._unseen >= _PATIENCE:
             self._lose()
         elif self.state is SyncState.LOCKED and troubled:
-            self._enter(SyncState.CHECKING, lock, position)
+            self._enter(SyncState.CHECKING, lock, (block.start + block.end) / 2)
+            self._settled = max(self._settled, block.end)
         elif self.state is SyncState.LOCKED:
             self._usual = evidence.soft.sinr
         return not troubled and evidence.soft.sinr > DISTURBED * self._usual
+
+    def _vouch(self, position: float) -> None:
+        """Take note that the lock has the user up to a position, so no word need be looked for."""
+        self._settled = max(self._settled, position)
+        # A weak signal's end takes some blocks to show.
+        if position > self._packet_end + PIECES * self.conditioner.chunk:
+            self._packet_end, self._listener.expected = -math.inf, [self.timing.carrier]
+            if not self._listener.words:
+                self._listener.pass_over(position)
+                self._outlet.release(position)
+
+    def _release(self) -> None:
+        """Give out what no new lock could replace. End a lock whose one packet is over."""
+        history, horizon, end = self._history, self._listener.horizon, self._packet_end
+        if self.lock and self._unseen and -math.inf < end < horizon:
+            self._enter(SyncState.LISTENING, None, end)
+            self._outlet.fill(end)
+        searched = history.end - (SEARCHED_BLOCKS + 3) * self.conditioner.chunk
+        self._outlet.release(min(max(self._settled, searched), horizon))
 
     def _lose(self) -> None:
         self._outlet.release()

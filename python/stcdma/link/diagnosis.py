@@ -40,6 +40,8 @@ class Diagnosis:
         skew_samples: How late each antenna is against the first, or None if that was not
             measurable.
         removed: The bursts and tones that were taken out.
+        paths_needed: The `paths` that would take in a strong echo that lies outside the window, or
+            None if none has been seen.
     """
 
     locked: bool
@@ -50,6 +52,7 @@ class Diagnosis:
     sinr_db: float | None
     skew_samples: tuple[float, ...] | None
     removed: Interference = field(default_factory=Interference)
+    paths_needed: int | None = None
 
     def __str__(self) -> str:
         state = "locked" if self.locked else f"no lock: {self.cause()}"
@@ -75,6 +78,9 @@ class Diagnosis:
             rows.append(
                 ("Antenna skew", f"{lags} samples{', out of range' * far}" if lags else unknown)
             )
+        if self.paths_needed:
+            advice = f"paths={self.paths_needed} would take it in"
+            rows.append(("Echo", f"a strong one is outside the path window, and {advice}"))
         if self.removed.bursts or self.removed.tones:
             rows.append(("Removed", str(self.removed)))
         return rows

@@ -13,6 +13,7 @@ from ..receivers.joint import User, given_codes
 from ..sync.detectors.joint import JointStage
 from ..waveform.model import SignalModel
 from ..waveform.waveform import Waveform
+from .arrivals import Arrival, Unpacker
 from .chain import Chain, Radio
 from .outlet import Output
 from .receiver import Received
@@ -73,12 +74,19 @@ class MultiuserReceiver:
         self.synchroniser = Synchroniser._of(self._chain, gives_chips=False)
         #: Have each user's counts of packets.
         self.deframers = [Deframer(own, coder or ViterbiCoder()) for own in codes]
+        self._unpackers = [Unpacker(self._chain, deframer) for deframer in self.deframers]
 
     def reset(self) -> None:
         """Forget everything."""
-        self._chain.reset()
         for deframer in self.deframers:
             deframer.reset()
+        self.restart()
+
+    def restart(self) -> None:
+        """Start a new stream. Only the counts of packets go on."""
+        self._chain.reset()
+        for unpacker in self._unpackers:
+            unpacker.restart()
 
     def set_codes(self, codes: Sequence[Any]) -> None:
         """Switch to as many other users' `codes`, of the same shape. A new search follows."""
@@ -95,6 +103,11 @@ class MultiuserReceiver:
     def set_offset(self, offset: float) -> None:
         """Change `offset`, in cycles per sample. A new search follows."""
         self.synchroniser.set_offset(offset)
+
+    @property
+    def arrivals(self) -> list[list[Arrival]]:
+        """For each user, when and how well each of the latest call's packets came."""
+        return [unpacker.arrivals for unpacker in self._unpackers]
 
     @property
     def lock_positions(self) -> list[int]:
@@ -139,6 +152,8 @@ class MultiuserReceiver:
 
     def _unpacked(self, output: Output) -> list[Received]:
         return [
-            Received(soft, deframer.process(soft, sinrs) if len(soft) else [])
-            for deframer, soft, sinrs in zip(self.deframers, output.soft, output.sinrs, strict=True)
+            Received(soft, unpacker.process(soft, sinrs))
+            for unpacker, soft, sinrs in zip(
+                self._unpackers, output.soft, output.sinrs, strict=True
+            )
         ]

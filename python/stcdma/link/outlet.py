@@ -1,15 +1,21 @@
 """The chain's output: blocks and silence, kept in time with the samples."""
 
+import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from .._util.arrays import Array
+from .._util.arrays import Array, joined
 from ..conditioning.front_end import BLOCK_SYMBOLS
 from ..sync.detectors import Symbols, TrackerState
 from ..sync.detectors.phase import turned_back
 from ..sync.lock import Block
 from ..sync.loops import PathWindow
+from ..waveform.constellation import sinr_against
+
+#: Blocks whose places are remembered: more than the longest packet has.
+_MARKS = 320
 
 
 class Synchronised(NamedTuple):
@@ -43,6 +49,15 @@ class _Piece(NamedTuple):
     block: Block | None
     first: int
     end: int
+
+
+class _Mark(NamedTuple):
+    """Where a run of symbols was received from."""
+
+    symbol: int
+    start: float
+    carrier: float
+    channel: Array
 
 
 def _count(pieces: list[_Piece]) -> int:
@@ -125,15 +140,36 @@ class Outlet:
         self._late: list[_Piece] = []
         self._locks: list[int] = []
         self._delivered = 0
+        self._marks: deque[_Mark] = deque(maxlen=_MARKS)
 
     def add(self, block: Block) -> None:
         """Take a lock's next block."""
         self._waiting.append(block)
 
-    def release(self, keep: int = 0) -> None:
-        """Give out all but the newest so many blocks."""
-        while len(self._waiting) > keep:
+    def release(self, position: float = math.inf) -> None:
+        """Give out the blocks that end by a position."""
+        while self._waiting and self._waiting[0].end <= position:
             self._give(self._waiting.pop(0), BLOCK_SYMBOLS)
+
+    def sinr_on(self, position: float, known: Array) -> float:
+        """Return the SINR with which the waiting blocks gave `known` symbols from a position."""
+        rows = [block.symbols.soft[0] for block in self._waiting if block.symbols]
+        if not rows:
+            return 0.0
+        soft, first = joined(rows), round((position - self._waiting[0].start) / self._span)
+        # What has gone out already is left out. The window of paths may open a symbol early.
+        tries = [(soft[max(n, 0) :], known[max(-n, 0) :]) for n in range(first - 1, first + 2)]
+        whole = [(got, sent) for got, sent in tries if len(got) >= len(sent) >= len(known) // 2]
+        return max((sinr_against(got[: len(sent)], sent) for got, sent in whole), default=0.0)
+
+    def place(self, symbol: int) -> tuple[float, float]:
+        """Return a recent symbol's position on its strongest path, and the carrier there."""
+        mark = next((m for m in reversed(self._marks) if m.symbol <= symbol), None)
+        if mark is None:
+            return symbol * self._span, 0.0
+        model = self._window.model
+        delay = int((abs(model.taps(mark.channel)) ** 2).sum(axis=(0, 1)).argmax())
+        return mark.start + (symbol - mark.symbol + delay / model.length) * self._span, mark.carrier
 
     def fill(self, position: float) -> None:
         """Give out what waits before a position, and then zeros. What waits after it is dropped."""
@@ -171,5 +207,7 @@ class Outlet:
         self._repeated -= first
         if first < end:
             self._pieces.append(_Piece(block, first, end))
+            start = block.start + first * self._span
+            self._marks.append(_Mark(self.symbols, start, block.carrier, block.detection.channel))
             self.position += (block.end - block.start) * (end - first) / BLOCK_SYMBOLS
             self.symbols += end - first

@@ -12,6 +12,7 @@ from ..receivers.joint import Joint, User, given_codes
 from ..receivers.receiver import find_algorithm
 from ..waveform.model import SignalModel
 from ..waveform.waveform import Waveform
+from .arrivals import Arrival, Unpacker
 from .chain import Chain, Radio
 from .diagnosis import Diagnosis
 from .outlet import Output, Report
@@ -80,13 +81,20 @@ class LinkReceiver:
         self.synchroniser = Synchroniser._of(chain, gives_chips=not own)
         #: Has the counts of packets.
         self.deframer = Deframer(codes, coder or ViterbiCoder())
+        self._unpacker = Unpacker(chain, self.deframer)
         if others is not None:
             self.configure(others=others)
 
     def reset(self) -> None:
         """Forget everything."""
-        for stage in (self._chain, self._source, self.deframer):
-            stage.reset()
+        self.deframer.reset()
+        self.restart()
+
+    def restart(self) -> None:
+        """Start a new stream. Only the counts of packets go on."""
+        self._chain.reset()
+        self._source.reset()
+        self._unpacker.restart()
 
     def configure(self, **settings: Any) -> None:
         """Change the algorithm's `settings` while streaming."""
@@ -122,6 +130,11 @@ class LinkReceiver:
         return self._source.reports()
 
     @property
+    def arrivals(self) -> list[Arrival]:
+        """When and how well each of the latest call's packets came."""
+        return self._unpacker.arrivals
+
+    @property
     def lock_positions(self) -> list[int]:
         """The index of each lock's first symbol, for the locks made in the latest call."""
         return self._chain.output.locks
@@ -152,5 +165,4 @@ class LinkReceiver:
 
     def _unpacked(self, output: Output, last: bool = False) -> Received:
         soft, sinrs = self._source.symbols(output, last)
-        framed = len(soft) and self._chain.window.model.waveform.carries_packets
-        return Received(soft, self.deframer.process(soft, sinrs) if framed else [])
+        return Received(soft, self._unpacker.process(soft, sinrs))

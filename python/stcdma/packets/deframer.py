@@ -1,5 +1,6 @@
 """Packets out of a stream of soft symbols."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,11 +14,11 @@ from ..codes import as_codes
 from ..codes.book import check_like
 from ..waveform import qpsk
 from ..waveform.alamouti import fold, split_late
-from .format import HEADER_SYMBOLS, SYNC_SYMBOLS, Coder, Header, PacketFormat
+from ..waveform.constellation import sinr_against
+from .format import PREFIX_SYMBOLS, SYNC_SYMBOLS, Coder, Header, PacketFormat
 
 #: Least correlation with the sync word. Random symbols reach it once in 10^11; 3 dB gives 0.84.
 _THRESHOLD = 0.62
-_PREFIX = SYNC_SYMBOLS + HEADER_SYMBOLS
 _PADDING = (0, -SYNC_SYMBOLS % PASS), (0, 0)
 #: The two views of a stream put one symbol at most this many places apart.
 _NEARBY = 3
@@ -55,12 +56,30 @@ class Packet(NamedTuple):
     sequence: int
 
 
+class Place(NamedTuple):
+    """Where a packet began, counted back from the end of the symbols so far, and its SINR in dB."""
+
+    symbols_ago: int
+    sinr_db: float
+
+
+class _Opened(NamedTuple):
+    """A packet whose header has been read. Its body starts at symbol `body`."""
+
+    body: int
+    header: Header
+    turn: complex
+    #: Whether the spectrum is.
+    inverted: bool
+    sinr_db: float
+
+
 class _Frame(NamedTuple):
     """What became of one sync word: at symbol `end` it gave a packet, or none."""
 
     end: int
-    packet: Packet | None
-    inverted: bool = False
+    packet: Packet | None = None
+    opened: _Opened | None = None
 
 
 class _Parser:
@@ -75,14 +94,17 @@ class _Parser:
         self._symbols = joined([])
         #: Stream positions of the first symbol kept, and of the first not tried as a start.
         self._first = self._tried = 0
-        #: The packet being received: where its body starts, its header, its turn, and whether
-        #: the spectrum is inverted.
-        self._open: tuple[int, Header, complex, bool] | None = None
+        self._open: _Opened | None = None
         self.undecodable = 0
+
+    @property
+    def end(self) -> int:
+        """The symbols taken so far."""
+        return self._first + len(self._symbols)
 
     def extend(self, symbols: Array) -> None:
         """Take more symbols, and forget those that are done with."""
-        keep = self._tried if self._open is None else min(self._open[0], self._tried)
+        keep = self._tried if self._open is None else min(self._open.body, self._tried)
         keep = max(keep - _NEARBY, 0)
         self._symbols = np.concatenate([self._symbols[keep - self._first :], symbols])
         self._first = keep
@@ -92,9 +114,9 @@ class _Parser:
 
         The views share half their symbols, so a sync word in one is half a sync word in the other.
         """
-        end, frames = self._first + len(self._symbols), []
-        if end - self._tried >= _PREFIX:
-            matches = self._matches(self._tried, end - _PREFIX + 1)
+        end, frames = self.end, []
+        if end - self._tried >= PREFIX_SYMBOLS:
+            matches = self._matches(self._tried, end - PREFIX_SYMBOLS + 1)
             for index, inverted in np.argwhere((abs(matches) > _THRESHOLD).T).tolist():
                 start, match = self._tried + index, complex(matches[inverted, index])
                 nearby = max(start - _NEARBY, 0), start + _NEARBY + 1
@@ -111,7 +133,7 @@ class _Parser:
     def flush(self) -> list[_Frame]:
         """Give up the packet being received."""
         cut, self._open = self._open, None
-        return [] if cut is None else [_Frame(cut[0], None)]
+        return [] if cut is None else [_Frame(cut.body)]
 
     def _span(self, start: int, stop: int) -> Array:
         return self._symbols[start - self._first : stop - self._first]
@@ -121,29 +143,27 @@ class _Parser:
         return (symbols.conj() if inverted else symbols) * turn
 
     def _begin(self, start: int, match: complex, inverted: bool) -> list[_Frame]:
-        frames, body = self._close(start + _PREFIX), start + _PREFIX
+        frames, body = self._close(start + PREFIX_SYMBOLS), start + PREFIX_SYMBOLS
         turn = qpsk.nearest_turn(match).conjugate()
-        header = self._format.decode_header(
-            self._restored(start + SYNC_SYMBOLS, body, turn, inverted)
-        )
+        prefix = self._restored(start, body, turn, inverted)
+        header = self._format.decode_header(prefix[SYNC_SYMBOLS:])
         if header is None:
-            return [*frames, _Frame(body, None)]
+            return [*frames, _Frame(body)]
         frames += self.flush()
-        self._open = body, header, turn, inverted
+        sinr_db = 10 * math.log10(sinr_against(prefix, self._format.prefix(header)))
+        self._open = _Opened(body, header, turn, inverted, sinr_db)
         return frames
 
     def _close(self, end: int) -> list[_Frame]:
-        if self._open is None or self._open[0] + self._open[1].body_symbols > end:
+        if (opened := self._open) is None or opened.body + opened.header.body_symbols > end:
             return []
-        (start, header, turn, inverted), self._open = self._open, None
+        (start, header, turn, inverted, _), self._open = opened, None
         stop = start + header.body_symbols
         self.undecodable += header.coded and self._coder is None
         payload = self._format.decode_body(
             header, self._restored(start, stop, turn, inverted), self._coder
         )
-        return [
-            _Frame(stop, None if payload is None else Packet(payload, header.sequence), inverted)
-        ]
+        return [_Frame(stop, None if payload is None else Packet(payload, header.sequence), opened)]
 
 
 class Deframer:
@@ -175,6 +195,8 @@ class Deframer:
         #: Whether the latest good packet had its spectrum inverted, as when I and Q are swapped.
         #: The soft symbols are then the conjugates of those sent.
         self.inverted = False
+        #: One for each packet that the latest call returned. The SINR is that of its first symbols.
+        self.places: list[Place] = []
 
     def set_codes(self, codes: Any) -> None:
         """Switch to another user's `codes`, of the same shape. The counts go on."""
@@ -228,9 +250,13 @@ class Deframer:
         self._count([frame for parser in self._parsers for frame in parser.flush()])
 
     def _count(self, frames: list[_Frame]) -> list[Packet]:
-        good = [frame for frame in sorted(frames, key=lambda f: f.end) if frame.packet is not None]
-        packets = [frame.packet for frame in good if frame.packet is not None]
-        self.inverted = good[-1].inverted if good else self.inverted
+        packets, self.places = [], []
+        for _, packet, opened in sorted(frames, key=lambda frame: frame.end):
+            if packet is not None and opened is not None:
+                ago = self._parsers[0].end + len(self._odd) - opened.body + PREFIX_SYMBOLS
+                packets.append(packet)
+                self.places.append(Place(ago, opened.sinr_db))
+                self.inverted = opened.inverted
         self.good += len(packets)
         self.bad += len(frames) - len(packets)
         return packets

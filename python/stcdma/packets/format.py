@@ -29,6 +29,7 @@ _CRC_BYTES = 4
 #: This makes the header as sturdy as a coded payload, and it needs no decoder.
 _REPEATS = 6
 HEADER_SYMBOLS = 4 * _REPEATS * (_HEADER.size + _CRC_BYTES)
+PREFIX_SYMBOLS = SYNC_SYMBOLS + HEADER_SYMBOLS
 #: Zeros that bring the K = 7 code back to its first state.
 _TAIL_BITS = 6
 SEQUENCES = 1 << 16
@@ -82,13 +83,19 @@ class PacketFormat:
         self, payload: bytes, sequence: int, coder: Coder | None, version: int = VERSION
     ) -> Array:
         """Return a packet's folded symbols."""
-        header = Header(len(payload), sequence, coder is not None, version).packed()
-        head = np.tile(_signs(_bits(header + _crc(header))), _REPEATS) * self._header_signs
+        fields = Header(len(payload), sequence, coder is not None, version)
+        header = fields.packed()
         bits = _bits(payload + _crc(header + payload))
         signs = _signs(bits if coder is None else coder.encode(bits))
         signs = signs if version == 1 else body.arranged(signs)
         signs *= self.signs(b"body" + header, len(signs))
-        return np.concatenate([self.sync, qpsk.from_signs(head), qpsk.from_signs(signs)])
+        return np.concatenate([self.prefix(fields), qpsk.from_signs(signs)])
+
+    def prefix(self, header: Header) -> Array:
+        """Return the PREFIX_SYMBOLS folded symbols of the sync word and a header."""
+        packed = header.packed()
+        head = np.tile(_signs(_bits(packed + _crc(packed))), _REPEATS) * self._header_signs
+        return np.concatenate([self.sync, qpsk.from_signs(head)])
 
     def decode_header(self, symbols: Array) -> Header | None:
         """Return the header in HEADER_SYMBOLS symbols, or None if it is damaged or unknown."""

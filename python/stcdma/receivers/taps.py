@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._util.arrays import Array, energy, squared
+from .._util.arrays import Array, energy, present, squared
 from .._util.compiler import kernel
 from ..waveform import psk
 from ..waveform.constellation import Soft
@@ -75,9 +75,7 @@ class TapTracker:
 
     def step(self, observations: Array) -> Array:
         """Take a block (symbols, rx_antennas, dimension), and return the block before."""
-        new = (observations.reshape(-1, len(self._basis)) @ self._basis).reshape(
-            len(observations), -1
-        )
+        new = self._despread(observations)
         if self._covariance is None:
             self._start(new)
         whitener, ready = self._whitener(), len(self._fingers)
@@ -86,8 +84,8 @@ class TapTracker:
         step = min(1.5 / _MEMORIES[self._choice], 0.5)
         predicted, guessed = _decide(white[ready:], self._now @ whitener, step, self._points.order)
         products = _by_pairs(fingers, np.concatenate([self.held.decisions, guessed]))
-        present = (fingers[::2, 0] != 0).astype(np.float32)
-        taps = self._smooth(products, present, whitener)
+        heard = (fingers[::2, 0] != 0).astype(np.float32)
+        taps = self._smooth(products, heard, whitener)
         white_taps = np.repeat(taps @ whitener, 2, axis=0)
         strengths = squared(white_taps).sum(axis=1) + np.float32(1e-20)
         outputs = (white_taps.conj() * white).sum(axis=1)
@@ -95,7 +93,7 @@ class TapTracker:
         soft = self._points.soften(outputs, 1 / self._points.residual_variance(outputs))
         sinrs = soft.sinr * strengths / strengths.mean()
 
-        self._retire(products[: ready // 2], present[: ready // 2])
+        self._retire(products[: ready // 2], heard[: ready // 2])
         self.held, self._fingers = soft.part(slice(ready, None)), new
         self.sinrs, self.held_sinrs = sinrs[:ready], sinrs[ready:]
         taps = taps[ready // 2 :]
@@ -103,6 +101,17 @@ class TapTracker:
         rotation, self._now = self._rotation(np.vstack([self._now, taps])), taps[-1]
         self.latest = Prediction(predicted, rotation)
         return soft.symbols[:ready]
+
+    def train(self, observations: Array, symbols: Array) -> None:
+        """Go on from the least-squares taps for known `symbols`, and the noise learnt so far."""
+        fingers = self._despread(observations)
+        count = present(fingers[:, 0])
+        self._now = (symbols.conj() @ fingers / count).astype(np.complex64)
+        if self._covariance is None:
+            left = max(energy(fingers) / count - energy(self._now), 1e-3 * energy(self._now), 1e-20)
+            self._covariance = np.eye(len(self._now)) * left * count / len(self._now)
+            self._weight = count
+        self.pause()
 
     def pause(self) -> Array:
         """Return the symbols held back, at a gap in the stream or at its end."""
@@ -118,6 +127,10 @@ class TapTracker:
         self.held = self.held._replace(
             symbols=self.held.symbols * factor, decisions=self.held.decisions * factor
         )
+
+    def _despread(self, observations: Array) -> Array:
+        fingers = observations.reshape(-1, len(self._basis)) @ self._basis
+        return fingers.reshape(len(observations), -1)
 
     def _start(self, fingers: Array) -> None:
         """Take the strongest direction in the first symbols for the taps, and the rest as white."""
@@ -137,7 +150,7 @@ class TapTracker:
         factor = np.linalg.cholesky((self._covariance + loading * identity) / self._weight)
         return solve_triangular(factor, identity, lower=True, check_finite=False).T.astype("F")
 
-    def _smooth(self, products: Array, present: Array, whitener: Array) -> Array:
+    def _smooth(self, products: Array, heard: Array, whitener: Array) -> Array:
         """Return each pair's taps from all the others, with the memory that predicts them best."""
         best = math.inf, 0, products
         for choice in range(max(self._choice - 1, 0), min(self._choice + 2, len(_MEMORIES))):
@@ -145,15 +158,15 @@ class TapTracker:
             from_past = from_past * np.float32(min(self._past_weight, _MEMORIES[choice]))
             sums = (weights @ products.view(np.float32)).view(np.complex64)
             taps = sums + from_past[:, None] * self._past
-            taps *= (1 / (weights @ present + from_past + np.float32(1e-20)))[:, None]
-            error = energy(((taps - products) * present[:, None]) @ whitener)
+            taps *= (1 / (weights @ heard + from_past + np.float32(1e-20)))[:, None]
+            error = energy(((taps - products) * heard[:, None]) @ whitener)
             best = min(best, (error, choice, taps), key=lambda each: each[0])
         self._choice = best[1]
         return best[2]
 
-    def _retire(self, products: Array, present: Array) -> None:
+    def _retire(self, products: Array, heard: Array) -> None:
         memory = _MEMORIES[self._choice]
-        weights = present * np.exp(-np.arange(len(products))[::-1] / memory, dtype=np.float32)
+        weights = heard * np.exp(-np.arange(len(products))[::-1] / memory, dtype=np.float32)
         kept = min(self._past_weight, memory) * math.exp(-len(products) / memory)
         if total := kept + float(weights.sum()):
             self._past = (kept / total * self._past + weights @ products / total).astype("F")

@@ -32,6 +32,11 @@ class Batch(NamedTuple):
     samples: Array
     bursts: Sequence[Burst] = ()
 
+    def after(self, first: int) -> "Batch":
+        """Return the same without the samples before `first`."""
+        bursts = [burst.moved(-first) for burst in self.bursts if burst.end > first]
+        return self._replace(samples=self.samples[:, first:], bursts=bursts)
+
     def chips(self, timing: Timing, symbols: int) -> Array:
         """Return the chips that so many symbols touch."""
         count = symbols * self.model.length + self.model.paths - 1

@@ -23,10 +23,10 @@ _LONGEST_WAIT = 32
 
 
 class _Backoff:
-    """Comes due after 2 blocks, then after 4, 8 and so on."""
+    """Comes due after 2 blocks, then after 4, 8 and so on; but not in the first `spared`."""
 
-    def __init__(self) -> None:
-        self._wait = self._left = 2
+    def __init__(self, spared: int) -> None:
+        self._wait, self._left, self._spared = 2, 2, min(spared, _LONGEST_WAIT)
 
     def hasten(self) -> None:
         """Begin again from the shortest wait."""
@@ -34,21 +34,24 @@ class _Backoff:
 
     def due(self, possible: bool) -> bool:
         """Count a block, and tell whether to act now."""
-        self._left -= 1
-        if self._left > 0 or not possible:
+        self._left, self._spared = self._left - 1, self._spared - 1
+        if self._left > 0 or self._spared >= 0 or not possible:
             return False
         self._left, self._wait = self._wait, min(2 * self._wait, _LONGEST_WAIT)
         return True
 
 
 class Choice:
-    """Holds the `linear` detector, and the evidence of its latest blocks."""
+    """Holds the `linear` detector, and the evidence of its latest blocks.
 
-    def __init__(self, model: SignalModel, found: Trial) -> None:
+    The first `vouched` blocks are known to be the user's, and are neither tested nor tried again.
+    """
+
+    def __init__(self, model: SignalModel, found: Trial, vouched: int) -> None:
         self._model = model
         self.linear = self._detector(found, after=False)
         self._latest: deque[Evidence] = deque(maxlen=PIECES)
-        self._trials, self._tests, self._ours = _Backoff(), _Backoff(), True
+        self._trials, self._tests, self._ours = _Backoff(vouched), _Backoff(vouched), True
 
     def retested(self, evidence: Evidence | None) -> bool:
         """Take a block's evidence, and tell whether the latest test found the user to be ours."""

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._util.arrays import Array
-from ..conditioning import Burst, Conditioned, Conditioner
-from ..conditioning.level import LevelGuard
+from ..conditioning import Burst, Conditioner
 
 
 class History:
-    """Takes chunks from a conditioner, levels them, and keeps the latest with their holes.
+    """Takes levelled chunks from a conditioner, and keeps the latest with their holes.
 
     It begins with a `lead` of zeros, so that the stream's very first symbol can be read.
     """
@@ -19,7 +18,6 @@ class History:
         self.conditioner = conditioner
         #: Where among the conditioner's waiting samples others were lost, and how many.
         self._losses: list[tuple[int, int]] = []
-        self._guard = LevelGuard()
         self._store: Array = np.zeros((conditioner.antennas, 0), np.complex64)
         self._lead = lead
         self.restart(origin)
@@ -33,6 +31,8 @@ class History:
         self._first = self._end = 0
         #: Where in the stream the first of the `samples` stands.
         self.origin = position - self._lead
+        #: Where the first stood that was not part of the lead.
+        self.start = position
         self.pad(self._lead)
 
     @property
@@ -53,24 +53,20 @@ class History:
     @property
     def pending(self) -> int:
         """The waiting samples, and those lost among them."""
-        return self.conditioner.waiting + self.missing
+        return self.conditioner.behind + self.missing
 
     def lose(self, count: int) -> None:
         """Take note that samples are missing before the next."""
         if count:
-            self._losses.append((self.conditioner.waiting, count))
+            self._losses.append((self.conditioner.behind, count))
 
-    def clean(self) -> tuple[Conditioned, bool]:
-        """Return the next chunk at a power near 1, and whether the level jumped before it."""
-        samples, bursts = self.conditioner.clean()
-        removed = sum(end - first for first, end, _ in bursts) / samples.shape[1]
-        samples, fresh, _ = self._guard.process(samples, removed)
-        return Conditioned(samples, bursts), fresh
+    def advance(self) -> Iterator[int]:
+        """Add the conditioner's next chunk, with zeros where samples were lost.
 
-    def keep(self, chunk: Conditioned) -> Iterator[None]:
-        """Add a chunk, with zeros where samples were lost. It pauses after each piece."""
-        (samples, bursts), start, size = chunk, 0, self.conditioner.chunk
-        end = samples.shape[1]
+        It pauses after each piece, and tells how many samples that had.
+        """
+        (samples, bursts), start = self.conditioner.clean(levelled=True), 0
+        end, size = samples.shape[1], self.conditioner.chunk
         here = [loss for loss in self._losses if loss[0] <= end]
         self._losses = [(position - end, count) for position, count in self._losses[len(here) :]]
         for position, count in [*here, (end, 0)]:
@@ -81,10 +77,10 @@ class History:
                 if first < position and last > start
             ]
             self.append(samples[:, start:position])
-            yield
+            yield position - start
             for done in range(0, count, size):
-                self.add_gap(min(size, count - done))
-                yield
+                self.add_gap(piece := min(size, count - done))
+                yield piece
             start = position
 
     def add_gap(self, count: int) -> None:

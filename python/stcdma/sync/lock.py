@@ -17,7 +17,9 @@ from .history import History
 from .loops import CarrierLoop, ClockLoop, PathWindow, WindowLoop
 from .loops.window import FAINT, weaker_share
 from .sampler import Sampler, Timing
-from .trial import Trial
+from .search.profile import DelayProfile
+from .search.stretch import REACH
+from .trial import PIECES, Trial
 
 #: Timing moves slowly, and is measured once in so many blocks.
 _RETIME_EVERY = 2
@@ -39,7 +41,10 @@ class Block:
 
 
 class Lock:
-    """Follows what a search `found`. A `joint` stage, if there is one, gives the symbols."""
+    """Follows what a search `found`. A `joint` stage, if there is one, gives the symbols.
+
+    `packet` is how many symbols a header has promised, if the lock begins with one.
+    """
 
     def __init__(
         self,
@@ -47,6 +52,7 @@ class Lock:
         sampler: Sampler,
         found: Trial,
         joint: JointStage | None,
+        packet: int = 0,
     ) -> None:
         self._sampler, self._model, self._joint = sampler, (model := window.model), joint
         self._chips = BLOCK_SYMBOLS * model.length
@@ -54,11 +60,11 @@ class Lock:
         self.timing = found.timing._replace(
             phase=found.timing.phase + found.phases[0] / (2 * math.pi)
         )
-        self._choice = Choice(model, found)
+        self._choice = Choice(model, found, packet and packet // BLOCK_SYMBOLS + PIECES)
         self._detector = self._staged()
         self._carrier, self._window = CarrierLoop(), WindowLoop(window)
         self._clock = ClockLoop(model.paths, found.timing.clock * self._chips * _RETIME_EVERY)
-        self._steered = 0
+        self._steered, self._last_timing = 0, self.timing
         #: The blocks whose symbols the detector still holds.
         self._waiting: deque[Block] = deque()
         state, sinr_db = TrackerState.TRACKING, 10 * math.log10(found.sinr)
@@ -110,6 +116,7 @@ class Lock:
             self._clock.forget()
         start, end = (history.origin + each.start for each in (timing, self.timing))
         self.latest, received = detection, Block(start, end, block.chips, timing.carrier, detection)
+        self._last_timing = timing._replace(start=start)
         self._waiting.append(received)
         self._complete(detection.ready)
         return received
@@ -118,6 +125,23 @@ class Lock:
         """Give the last blocks their symbols: erased ones, if the numbers have gone wrong."""
         if owed := BLOCK_SYMBOLS * len(self._waiting):
             self._complete(Symbols.erased(owed) if failed else self._detector.finish())
+
+    def path_span(self, history: History) -> int:
+        """Return the delays that the latest block's strong paths span; 0 if that is unknown."""
+        evidence, timing = self.latest.evidence, self._last_timing
+        timing = timing._replace(start=timing.start - history.origin)
+        sampler, margin = self._sampler, REACH * self._sampler.samples_per_chip
+        wide = timing._replace(start=timing.start - margin)
+        count = self._chips + self._model.paths + 2 * REACH
+        if not (evidence and evidence.sees_user and sampler.covers(history.samples, wide, count)):
+            return 0
+        symbols, phases = evidence.soft.symbols, self.latest.phases
+        decisions = self._model.constellation.decide(symbols) * (symbols != 0)
+        batch, phases = (
+            Batch(self._model, sampler, history.samples),
+            np.resize(phases, len(symbols) // 2),
+        )
+        return DelayProfile(batch, timing, decisions, BLOCK_SYMBOLS, phases).span
 
     def agrees_with(self, found: Trial) -> bool:
         """Tell whether a search has found the very signal that is being followed."""

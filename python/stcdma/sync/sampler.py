@@ -1,5 +1,6 @@
 """Mixing, matched filtering and sampling at any instant, in one pass."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -46,6 +47,12 @@ class Sampler:
     def spacing(self, clock: float) -> float:
         """Return the samples from one chip to the next."""
         return self.samples_per_chip / (1 + clock)
+
+    def shifted(self, timing: Timing, shifts: Sequence[int]) -> Timing:
+        """Return the timing that reads each antenna so many chips later."""
+        delays = np.add(timing.delays, shifts)
+        start = timing.start + delays.min() * self.spacing(timing.clock)
+        return timing._replace(start=start, delays=tuple((delays - delays.min()).tolist()))
 
     def end(self, timing: Timing, count: int) -> int:
         """Return how many samples `read` needs."""

@@ -82,17 +82,26 @@ def best_of(first: Trial, second: Trial) -> Trial:
     return second if second.sinr > first.sinr else first
 
 
-def by_taps(batch: Batch, timing: Timing, symbols: int, backwards: bool) -> Trial:
-    """Run a new tap tracker over some symbols. Run `backwards`, it ends up at their start."""
+def by_taps(
+    batch: Batch, timing: Timing, symbols: int, backwards: bool, word: Array | None = None
+) -> Trial:
+    """Run a new tap tracker over some symbols.
+
+    It ends up at their start if it runs `backwards`, or if they begin with a known `word`.
+    """
     model, tracker = batch.model, TapTracker(batch.model)
     observations, order = batch.observe(timing, symbols), slice(None, None, -1 if backwards else 1)
     count = _pieces(symbols)
     predicted, held = [], []
+    if word is not None:
+        tracker.train(observations[: len(word)], word)
     for piece in np.split(observations[order], count):
         tracker.step(piece)
         predicted.append(tracker.latest.predicted)
         held.append(tracker.held)
-    if backwards:
+    if word is not None:
+        tracker.train(observations[: len(word)], word)
+    elif backwards:
         tracker.pause()
     settled, sizes = count // PIECES, symbols // count
     sinr = 1 / float(np.mean([1 / each.sinr for each in held[settled:]]))

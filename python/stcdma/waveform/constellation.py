@@ -28,6 +28,16 @@ class Soft(NamedTuple):
         return Soft(self.symbols[which], self.decisions[which], self.sinr, self.gain)
 
 
+def sinr_against(soft: Array, known: Array) -> float:
+    """Return the SINR of soft symbols that should be the `known` ones, at any gain and phase.
+
+    Erased symbols are left out. It lies between -30 and 60 dB.
+    """
+    soft = soft.astype(complex)
+    share = abs(np.vdot(known, soft)) ** 2 / (energy(soft) * np.count_nonzero(soft) + 1e-300)
+    return max(float(share) / max(1 - float(share), 1e-6), 1e-3)
+
+
 class Constellation:
     """Points of modulus 1, which `order` rotations map to themselves.
 

@@ -1,10 +1,13 @@
-"""Finding the wanted user in a stretch of samples: proposers, one refinement and one test.
+"""Finding the wanted user: three proposers, and what makes a lock of their candidates.
 
-`by_codes` and `blind` each propose candidates. `refine` makes each exact, and `stcdma.sync.verdict`
-says whether it is ours. `search` runs them in turn, as often as the `budget` allows.
+The `listener` asks `by_word` for sync words as the samples come, and `header` confirms each.
+`by_codes` and `blind` need no packets, and look at a longer stretch. `refine` makes their
+candidates exact, and `stcdma.sync.verdict` says whether each is ours. `search` runs those two in
+turn, as often as the `budget` allows.
 """
 
 from .budget import Budget
-from .search import Attempt, Search
+from .listener import Deaf, Listener
+from .search import PROPOSERS, Attempt, Search
 
-__all__ = ["Attempt", "Budget", "Search"]
+__all__ = ["PROPOSERS", "Attempt", "Budget", "Deaf", "Listener", "Search"]

@@ -16,7 +16,7 @@ class Budget:
         # Half of what each search looks at is new, and three may follow each other at that rate.
         self._gap = SEARCHED_BLOCKS // 2
         self._most = 3 * _PRICE - 2 * self._gap
-        self._saved, self._since, self._searches = self._most, self._gap, 0
+        self._saved, self._since, self._searches = float(self._most), float(self._gap), 0
 
     @property
     def allows_search(self) -> bool:
@@ -32,11 +32,11 @@ class Budget:
         """Tell whether the next search may try everything. Only a `promising` one uses savings."""
         return (promising and self._saved >= _PRICE) or self._searches % _THOROUGH_EVERY == 0
 
-    def earn(self) -> None:
-        """Take note that a block has passed."""
-        self._saved, self._since = min(self._saved + 1, self._most), self._since + 1
+    def earn(self, blocks: float) -> None:
+        """Take note that so many blocks have passed."""
+        self._saved, self._since = min(self._saved + blocks, self._most), self._since + blocks
 
-    def spend(self, candidates: int) -> None:
-        """Pay for a search that refined so many candidates."""
-        self._saved -= _PRICE * bool(candidates)
-        self._since, self._searches = 0, self._searches + 1
+    def spend(self, refined: bool) -> None:
+        """Pay for a search, which may have `refined` candidates."""
+        self._saved -= _PRICE * refined
+        self._since, self._searches = 0.0, self._searches + 1

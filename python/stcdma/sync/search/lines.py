@@ -21,8 +21,12 @@ class Line(NamedTuple):
 
     frequency: float
     strength: float
-    #: Whether noise would give so strong a line with a chance under FALSE_ALARM.
-    stands_out: bool
+    #: The chance that noise would give so strong a line.
+    chance: float
+
+    @property
+    def stands_out(self) -> bool:
+        return self.chance < FALSE_ALARM
 
 
 def strongest_line(series: Array, highest: float = 0.5) -> Line:
@@ -43,7 +47,7 @@ def strongest_line(series: Array, highest: float = 0.5) -> Line:
     bins = max(2 * highest * len(series), 1)
     chance = bins * gammaincc(columns / together, power[peak] / together)
     strength = float(power[peak] - columns) / columns**0.5
-    return Line(frequencies[peak] + offset / size, strength, bool(chance < FALSE_ALARM))
+    return Line(frequencies[peak] + offset / size, strength, float(chance))
 
 
 def chip_clock(samples: Array, pulse: Pulse, highest: float) -> tuple[Line, float]:
@@ -55,7 +59,7 @@ def chip_clock(samples: Array, pulse: Pulse, highest: float) -> tuple[Line, floa
     """
     size = _SEGMENT * pulse.samples_per_chip
     if samples.shape[1] < 2 * size:
-        return Line(0.0, 0.0, False), 0.0
+        return Line(0.0, 0.0, 1.0), 0.0
     segments = samples[:, : samples.shape[1] // size * size].reshape(len(samples), -1, size)
     spectra, edge = fft.fft(segments), int(_SEGMENT * pulse.rolloff / 2) // _SUB_BANDS * _SUB_BANDS
     upper = np.arange(_SEGMENT // 2 - edge, _SEGMENT // 2 + edge)

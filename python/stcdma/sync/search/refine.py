@@ -5,7 +5,6 @@ is late. They then serve as a training sequence to mend each.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._util.arrays import Array
 from ...receivers.ddls.search import Solution, blind_solution, refit
@@ -16,6 +15,7 @@ from ..sampler import Timing
 from ..trial import TAPS_LOCK, Trial, best_of, by_filter, by_taps, trained
 from ..verdict import CLEARLY, allows_filter
 from . import lines
+from .profile import DelayProfile
 from .stretch import REACH, Candidate, Stretch
 
 #: The most times that a step is repeated.
@@ -130,15 +130,13 @@ class Refiner:
         count = self._stretch.symbols * self._model.length + self._model.paths - 1
         for distant in (True, False):
             if distant:
-                shifts = window.antenna_shifts(self._delay_profiles(found), REACH)
+                known = found.soft.decisions, found.verdict.steady_for, found.phases
+                energies = DelayProfile(self._batch, found.timing, *known).energies
+                shifts = window.antenna_shifts(energies, REACH)
             else:
                 taps = self._model.taps(found.channel)
                 shifts = window.antenna_shifts((abs(taps) ** 2).sum(axis=1), 0)
-            delays = np.add(found.timing.delays, shifts)
-            timing = found.timing._replace(
-                start=found.timing.start + delays.min() * sampler.spacing(found.timing.clock),
-                delays=tuple((delays - delays.min()).tolist()),
-            )
+            timing = sampler.shifted(found.timing, shifts)
             needed = max(map(abs, shifts)) > window.margin * distant
             if needed and sampler.covers(self._batch.samples, timing, count):
                 moved = self._again(found, timing, found.phases, found.soft)
@@ -146,23 +144,3 @@ class Refiner:
                 if moved.merit > (found.merit[0], found.sinr / CLEARLY):
                     found = moved
         return found
-
-    def _delay_profiles(self, found: Trial) -> Array:
-        """Return each antenna's energy at the model's delays, and at REACH more on each side."""
-        model, timing, batch, code = self._model, found.timing, self._batch, self._model.space_time
-        start = timing.start - REACH * batch.sampler.spacing(timing.clock)
-        count = self._stretch.symbols * model.length + model.paths - 1 + 2 * REACH
-        wide = batch.sampler.read(batch.samples, timing._replace(start=start), count)
-        windows = sliding_window_view(wide, model.window + 2 * REACH, axis=1)[:, :: model.length]
-        sent = code.encode(code.fold(found.soft.decisions))
-        sent *= np.exp(1j * np.repeat(found.phases, 2))
-        # The taps are summed only over as many symbols as they stay the same for.
-        size = found.verdict.steady_for
-        groups = len(sent[0]) // size
-        sent = sent[:, : groups * size].reshape(len(sent), groups, size).swapaxes(0, 1)
-        rows = np.ascontiguousarray(windows[:, : groups * size]).reshape(
-            len(wide), groups, size, -1
-        )
-        signatures = sliding_window_view(sent.conj() @ rows, model.length, axis=3)
-        taps = np.einsum("rgtdn,tn->rgtd", signatures, model.codes.astype(np.float32))
-        return (abs(taps) ** 2).sum(axis=(1, 2))

@@ -1,6 +1,6 @@
 """One attempt to find the wanted user."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +18,12 @@ from .stretch import REACH, Candidate, Stretch
 
 #: Each yields the candidates in a stretch, and more of them if it is told to be thorough. They are
 #: asked in this order, the cheapest first.
-PROPOSERS: tuple[Callable[[Stretch, bool], Iterator[Candidate]], ...] = (
-    by_codes.propose,
-    blind.propose,
-)
+_PROPOSE: dict[str, Callable[[Stretch, bool], Iterator[Candidate]]] = {
+    "codes": by_codes.propose,
+    "blind": blind.propose,
+}
+#: The names of all the proposers. The `Listener` has the first.
+PROPOSERS = ("word", *_PROPOSE)
 
 
 class Attempt(NamedTuple):
@@ -33,14 +35,22 @@ class Attempt(NamedTuple):
     heard: bool
     #: The highest SINR of any candidate that was our user for a time, or 0.
     sinr: float
+    #: The carriers that the last candidate, anyone's, may have had.
+    carriers: Sequence[float] = ()
 
 
 class Search:
     """Searches carriers up to `highest_carrier` cycles per chip, and clocks up to a share."""
 
     def __init__(
-        self, window: PathWindow, sampler: Sampler, highest_carrier: float, highest_clock: float
+        self,
+        window: PathWindow,
+        sampler: Sampler,
+        highest_carrier: float,
+        highest_clock: float,
+        proposers: Collection[str] = PROPOSERS,
     ) -> None:
+        self._proposers = [propose for name, propose in _PROPOSE.items() if name in proposers]
         self._window, self._sampler, model = window, sampler, window.model
         self._highest_carrier, self._highest_clock = highest_carrier, highest_clock
         step = sampler.samples_per_chip
@@ -61,11 +71,12 @@ class Search:
         """Refine candidates until one is ours for sure, and pay for that."""
         stretch = self._stretch(batch)
         thorough = budget.allows_thorough(stretch.heard)
-        best, sinr, candidates = None, 0.0, 0
+        best, sinr, carriers = None, 0.0, list[float]()
         try:
-            for propose in PROPOSERS:
+            for propose in self._proposers:
                 for candidate in propose(stretch, thorough):
-                    tried, candidates = Refiner(stretch, thorough).refine(candidate), candidates + 1
+                    tried = Refiner(stretch, thorough).refine(candidate)
+                    carriers = self._aliases(candidate.timing.carrier)
                     sinr = max(sinr, tried.sinr * tried.verdict.identified)
                     if tried.verdict.confirmed and self._in_range(tried.timing):
                         best, thorough = best_of(best or tried, tried), False
@@ -74,10 +85,15 @@ class Search:
                     break
         except np.linalg.LinAlgError:
             pass
-        budget.spend(candidates)
-        return Attempt(
-            best and self._from_the_start(best), stretch.heard, best.sinr if best else sinr
-        )
+        budget.spend(bool(carriers))
+        if best:
+            return Attempt(self._from_the_start(best), stretch.heard, best.sinr)
+        return Attempt(None, stretch.heard, sinr, carriers)
+
+    def _aliases(self, carrier: float) -> list[float]:
+        alias = self._window.model.waveform.alias
+        highest = max(self._highest_carrier, alias)
+        return np.arange((carrier + highest) % alias - highest, highest, alias).tolist()
 
     def _stretch(self, batch: Batch) -> Stretch:
         """Listen for a chip clock, and read the chips at that."""

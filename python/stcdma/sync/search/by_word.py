@@ -1,0 +1,138 @@
+"""Proposing by the sync word that opens every packet.
+
+The chips are despread at every delay. A symbol times the conjugate of the one before has lost the
+channel's phase, and keeps the carrier only as one angle. So these products add up over antennas,
+paths and the whole word, with no search over the carrier. The few places where they match the
+word's own products are then tested coherently, which also measures the carrier.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.special import gammaincc
+
+from ..._util.arrays import Array, phasors, squared
+from ...packets.format import SYNC_SYMBOLS
+from ...waveform.model import SignalModel
+from . import lines
+
+#: Coarse carriers lie so many cycles a symbol apart. Half-way between, despreading loses 1.7 dB.
+_COARSE_STEP = 2 / 3
+#: The most of them. Each costs as much as the first, and a long code would have hundreds.
+_MOST_COARSE = 10
+#: The delays from each place on, in chips, whose energy is gathered.
+FINGERS = 4
+#: The best places that are tested, of each call and coarse carrier.
+_TESTED = 16
+#: The chance that a call gives a word that is not there. That only costs the reading of a header.
+_FALSE_WORD = 0.01
+
+
+class Word(NamedTuple):
+    """A sync word that may have been heard."""
+
+    #: Where its first chip lies, on the first of the FINGERS delays that hold most of it.
+    start: float
+    #: In cycles per chip.
+    carrier: float
+    #: Whether the spectrum is, so that the symbols are their own conjugates.
+    inverted: bool
+    strength: float
+
+
+class WordFinder:
+    """Looks for a folded `word` that starts within so many `symbols`.
+
+    Its carrier may be up to `highest_carrier` cycles per chip.
+    """
+
+    def __init__(
+        self, model: SignalModel, word: Array, symbols: int, highest_carrier: float
+    ) -> None:
+        self._length = length = model.length
+        #: The chips that `find` needs after the last place.
+        self.reach = (SYNC_SYMBOLS + 1) * length
+        size = fft.next_fast_len(symbols + SYNC_SYMBOLS + 1)
+        sent = model.space_time.encode(model.space_time.fold(word))
+        #: What each antenna sends, upright and inverted.
+        self._sent = np.array([sent, sent.conj()], np.complex64)
+        products = self._sent[..., 1:] * self._sent[..., :-1].conj()
+        self._products = fft.fft(products, size).conj()[..., None]
+        self._matched = fft.fft(model.codes.astype(np.float32), size * length).conj()
+        count = min(max(math.ceil(2 * highest_carrier * length / _COARSE_STEP), 1), _MOST_COARSE)
+        #: The coarse carriers, as bins of the chips' spectrum.
+        self._bins = np.rint((np.arange(count) - (count - 1) / 2) * _COARSE_STEP * size).astype(int)
+
+    def find(self, chips: Array, places: int, expected: Sequence[float] = ()) -> list[Word]:
+        """Return the words that start at so many first `places` of `chips` (rx_antennas, n).
+
+        They are in order, and their starts count chips. At the `expected` carriers every place is
+        tried coherently, which finds far weaker words.
+        """
+        length, size, words = self._length, self._matched.shape[1], []
+        spectrum = fft.fft(chips, size)[:, None]
+        allowed = _FALSE_WORD / (places * len(self._sent) * len(self._bins))
+        for coarse in self._bins.tolist():
+            despread = fft.ifft(spectrum * np.roll(self._matched, coarse, 1), overwrite_x=True)
+            best = _best(self._scores(despread, places), _TESTED)
+            near = [c for c in expected if abs(c - coarse / size) * length <= _COARSE_STEP / 2]
+            if near:
+                best = np.union1d(best, _best(self._coherent(despread, near, places), FINGERS))
+            for place, inverted, line in self._lines(despread, *np.divmod(best, places), allowed):
+                cycles = (line.frequency - coarse / size * length + 0.5) % 1 - 0.5
+                carrier = coarse / size + cycles / length
+                # An expected carrier was measured over far more symbols than a word has.
+                same = (c for c in near if abs(c - carrier) * length * SYNC_SYMBOLS < 0.25)
+                words.append(Word(place, next(same, carrier), inverted, line.strength))
+        return sorted(words)
+
+    def _scores(self, despread: Array, places: int) -> Array:
+        """Return how well the products match at each place, upright and inverted."""
+        length = self._length
+        each = (despread[..., length:] * despread[..., :-length].conj()).sum(axis=0)
+        gathered = np.zeros(despread.shape[1:], np.complex64)
+        for finger in range(FINGERS):
+            gathered[:, : each.shape[1] - finger] += each[:, finger:]
+        gathered = gathered.reshape(len(gathered), -1, length)
+        sums = fft.ifft((fft.fft(gathered, axis=1) * self._products).sum(axis=1), axis=1)
+        energies = np.cumsum(squared(gathered).sum(axis=0), axis=0, dtype=float)
+        within = energies[SYNC_SYMBOLS - 2 :].copy()
+        within[1:] -= energies[: len(within) - 1]
+        # The transform's rounding would otherwise pass for a match in silence.
+        within += 1e-9 * energies[-1].max() + 1e-30
+        return (squared(sums[:, : len(within)]) / within).reshape(2, -1)[:, :places]
+
+    def _coherent(self, despread: Array, carriers: Sequence[float], places: int) -> Array:
+        """Return the word's energy at each place, upright and inverted, at the best carrier."""
+        spectra = fft.fft(despread.reshape(*despread.shape[:2], -1, self._length), axis=2)
+        best = np.zeros((len(self._sent), places), np.float32)
+        for carrier in carriers:
+            turned = self._sent * phasors(carrier * self._length * np.arange(SYNC_SYMBOLS))
+            matched = fft.fft(turned, spectra.shape[2]).conj()[:, None, ..., None]
+            sums = fft.ifft(spectra * matched, axis=3, overwrite_x=True)
+            energies = squared(sums).sum(axis=(1, 2)).reshape(len(best), -1)
+            best = np.maximum(best, sum(energies[:, n : n + places] for n in range(FINGERS)))
+        return best
+
+    def _lines(
+        self, despread: Array, inverted: Array, places: Array, allowed: float
+    ) -> Iterator[tuple[int, bool, lines.Line]]:
+        """Yield the places whose carrier stands out, with a chance in noise under `allowed`."""
+        chips = np.arange(FINGERS)[:, None] + self._length * np.arange(SYNC_SYMBOLS)
+        series = np.moveaxis(despread[..., places[:, None, None] + chips], 2, 0)
+        series = series * self._sent[inverted, None, :, None].conj()
+        series = series.reshape(len(places), -1, SYNC_SYMBOLS)
+        sizes = squared(series).sum(axis=2, keepdims=True) + np.float32(1e-30)
+        peaks = (squared(fft.fft(series, 2 * SYNC_SYMBOLS)) / sizes).sum(axis=1).max(axis=1)
+        # That is the least that `strongest_line` could pass, and costs a tenth as much.
+        for index in np.flatnonzero(SYNC_SYMBOLS * gammaincc(series.shape[1], peaks) < allowed):
+            if (line := lines.strongest_line(series[index].T)).chance < allowed:
+                yield int(places[index]), bool(inverted[index]), line
+
+
+def _best(scores: Array, count: int) -> Array:
+    """Return the flat indices of the highest scores."""
+    return np.argpartition(scores, -min(count, scores.size), axis=None)[-count:]

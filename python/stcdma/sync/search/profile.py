@@ -1,0 +1,65 @@
+"""Where the user's energy lies in delay, far beyond the path window, given its symbols."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import convolution_matrix
+
+from ..._util.arrays import Array, squared
+from ..batch import Batch
+from ..sampler import Timing
+from .stretch import REACH
+
+#: A delay with this share of the strongest one's energy is a strong path.
+_STRONG = 0.2
+#: The codes are undone with this loading, which keeps their spectral nulls from raising the noise.
+_LOADING = 0.05
+
+
+class DelayProfile:
+    """The model's delays and REACH more on each side, for folded `symbols` sent from `timing`.
+
+    The channel is taken to stay the same for `steady_for` symbols. `phases` are each pair's.
+    """
+
+    def __init__(
+        self,
+        batch: Batch,
+        timing: Timing,
+        symbols: Array,
+        steady_for: int,
+        phases: Array | None = None,
+    ) -> None:
+        self._model = model = batch.model
+        start = timing.start - REACH * batch.sampler.spacing(timing.clock)
+        count = len(symbols) * model.length + model.paths - 1 + 2 * REACH
+        wide = batch.sampler.read(batch.samples, timing._replace(start=start), count)
+        windows = sliding_window_view(wide, model.window + 2 * REACH, axis=1)[:, :: model.length]
+        sent = model.space_time.encode(model.space_time.fold(symbols))
+        if phases is not None:
+            sent *= np.exp(1j * np.repeat(phases, 2))
+        used = len(symbols) // steady_for * steady_for
+        sent = sent[:, :used].reshape(len(sent), -1, steady_for).swapaxes(0, 1)
+        rows = np.ascontiguousarray(windows[:, :used]).reshape(len(wide), len(sent), steady_for, -1)
+        #: Shape (rx_antennas, groups, tx_antennas, chips).
+        self._signatures = sent.conj() @ rows
+
+    @property
+    def energies(self) -> Array:
+        """What despreading gives at each delay, a row for each receive antenna."""
+        windows = sliding_window_view(self._signatures, self._model.length, axis=3)
+        taps = np.einsum("rgtdn,tn->rgtd", windows, self._model.codes.astype(np.float32))
+        return squared(taps).sum(axis=(1, 2))
+
+    @property
+    def span(self) -> int:
+        """The most delays from a receive antenna's first strong path to its last."""
+        delays, energies = self._model.paths + 2 * REACH, 0
+        for signatures, code in zip(
+            self._signatures.transpose(2, 0, 1, 3), self._model.codes, strict=True
+        ):
+            # Least squares, so that a short code's sidelobes do not pass for paths.
+            delayed = convolution_matrix(code, delays)
+            inverse = np.linalg.solve(delayed.T @ delayed + _LOADING * np.eye(delays), delayed.T)
+            energies += squared(signatures @ inverse.T).sum(axis=1)
+        strong = np.asarray(energies) >= _STRONG * np.max(energies)
+        return max((int(np.ptp(np.flatnonzero(row))) + 1 for row in strong if row.any()), default=0)
