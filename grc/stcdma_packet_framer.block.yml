@@ -42,7 +42,7 @@ documentation: |-
   Parameters:
     Codes: the spreader's. They settle the sync word and the whitening.
     Coding: a rate 1/2 convolutional code from gr-fec. The receiver needs no telling.
-    Byte input: above 0, adds an input that is sent in packets of up to this many bytes, after 4608 symbols for the receiver to lock. It is read only as fast as it is sent, so a File Source loses nothing.
+    Byte input: above 0, adds an input that is sent in packets of up to this many bytes, after 1024 symbols for the receiver to lock. It is read only as fast as it is sent, so a File Source loses nothing.
     Packet version: 2 is interleaved, and survives bursts, fades and phase slips. Choose 1 only for gr-stcdma 0.1, which reads nothing else.
 
 file_format: 1

@@ -36,6 +36,11 @@ parameters:
 - {id: tone_rms, label: Tone size (rms), dtype: real, default: '0', hide: part}
 - {id: tone_offset, label: Tone offset (Hz), dtype: real, default: '0', hide: part}
 - {id: tone_drift, label: Tone drift (Hz/s), dtype: real, default: '0', hide: part}
+- {id: underrun_every, label: Underrun every (samples), dtype: int, default: '0', hide: part}
+- {id: underrun_length, label: Underrun length (samples), dtype: int, default: '1000', hide: part}
+- {id: outage_every, label: Outage every (samples), dtype: int, default: '0', hide: part}
+- {id: outage_length, label: Outage length (samples), dtype: int, default: '120000', hide: part}
+- {id: gain_step_db, label: Gain step (dB), dtype: real, default: '0', hide: part}
 
 inputs:
 - {label: in, domain: stream, dtype: complex, multiplicity: '${ antennas }'}
@@ -62,6 +67,9 @@ asserts:
 - ${ burst_length > 0 }
 - ${ 0 <= burst_duty <= 1 }
 - ${ abs(tone_offset) <= sample_rate / 2 }
+- ${ min(underrun_every, underrun_length, outage_every, outage_length) >= 0 }
+- ${ not underrun_every or underrun_length <= 100 * underrun_every }
+- ${ abs(gain_step_db) <= 100 }
 
 templates:
   imports: from gnuradio import stcdma
@@ -93,7 +101,12 @@ templates:
         burst_diffuse=${burst_diffuse},
         tone_rms=${tone_rms},
         tone_offset=${tone_offset},
-        tone_drift=${tone_drift})
+        tone_drift=${tone_drift},
+        underrun_every=${underrun_every},
+        underrun_length=${underrun_length},
+        outage_every=${outage_every},
+        outage_length=${outage_length},
+        gain_step_db=${gain_step_db})
   callbacks:
   - set_carrier_offset(${carrier_offset})
   - set_clock_ppm(${clock_ppm})
@@ -117,6 +130,11 @@ templates:
   - configure(tone_rms=${tone_rms})
   - configure(tone_offset=${tone_offset})
   - configure(tone_drift=${tone_drift})
+  - configure(underrun_every=${underrun_every})
+  - configure(underrun_length=${underrun_length})
+  - configure(outage_every=${outage_every})
+  - configure(outage_length=${outage_length})
+  - configure(gain_step_db=${gain_step_db})
 
 documentation: |-
   What a pair of radios does to a signal. All antennas share one oscillator and one clock, as on one USRP.
@@ -133,7 +151,7 @@ documentation: |-
     DC: full scale is 1.
     Converter bits: quantises, and clips I and Q at 1. 0 does neither.
     Drop every, Drop length: after each so many samples, so many are lost. 0 drops none.
-    Tag drops: tag each drop, like an overflow. Without it a drop is unannounced, like a transmit underflow.
+    Tag drops: tag each drop, like an overflow. Without it a drop is unannounced, like an RTL-SDR's.
     Tagged frequency: the value of rx_freq.
     Seed: settles the phase noise.
     Low-pass: where the receiver's filter is 6 dB down. 0 has none.
@@ -143,5 +161,8 @@ documentation: |-
     Burst size, Burst length, Burst share of time: noise bursts at random times, like Wi-Fi's. A size of 0 has none.
     Diffuse bursts: each antenna gets other noise. Otherwise each burst comes from one direction.
     Tone size, Tone offset, Tone drift: a carrier in the band. A size of 0 has none.
+    Underrun every, Underrun length: after each so many samples the transmitter stalls, and so many zeros are put in. 0 has none.
+    Outage every, Outage length: after each so many samples the transmitter is off, and so many are replaced by zeros. 0 has none. Add noise after this block for it to go on through both.
+    Gain step: the gain changes by this and back in turn, once in each Step every.
 
 file_format: 1

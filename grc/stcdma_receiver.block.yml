@@ -42,6 +42,11 @@ parameters:
   options: [qpsk, bpsk]
   option_labels: [QPSK, BPSK]
   hide: part
+- id: parallel
+  label: Parallel codes
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if parallel > 1 else 'part' }
 
 inputs:
 - {label: rx, domain: stream, dtype: complex, multiplicity: '${ rx_antennas }'}
@@ -74,6 +79,9 @@ asserts:
 - ${ algorithm != 'joint' or stcdma.valid_others(codes, others) }
 - ${ modulation in ('qpsk', 'bpsk') }
 - ${ modulation == 'qpsk' or (soft_output and algorithm != 'joint') }
+- ${ 1 <= parallel <= stcdma.Spreader(codes).length }
+- ${ parallel == 1 or bin(stcdma.Spreader(codes).length).count('1') == 1 }
+- ${ parallel == 1 or (algorithm in ('ddls', 'joint') and modulation == 'qpsk') }
 
 templates:
   imports: from gnuradio import stcdma
@@ -81,6 +89,7 @@ templates:
     stcdma.receiver(
         codes=${codes},
         modulation=${modulation},
+        parallel=${parallel},
         paths=${paths},
         rx_antennas=${rx_antennas},
         samples_per_chip=${samples_per_chip},
@@ -99,11 +108,11 @@ templates:
   - set_offset(${offset})
 
 documentation: |-
-  A whole receiver: it synchronises, detects and unpacks. It knows only its own codes.
+  A whole receiver: it synchronises, detects and unpacks. It knows only its own codes, and takes a steady or a keyed transmitter.
 
   Input: a radio's samples at any scale, one port per antenna. Where rx_time tags show that samples were lost, the lock is carried across the gap.
   Output: soft symbols, if asked for.
-  Messages: "pdus", the good packets; "lock", "sinr" (dB), "carrier" (cycles per chip), "clock" (ppm), "counts" and, for Joint, "users", as pairs; "channel" as a PDU; "diagnosis", a line of text for a Text Sink that says why there is no lock.
+  Messages: "pdus", the good packets, whose metadata has sample, sinr_db, carrier_offset and, if the source gives it, rx_time; "lock", "sinr" (dB), "carrier" (cycles per chip), "clock" (ppm), "counts" and, for Joint, "users", as pairs; "channel" as a PDU; "diagnosis", a line of text for a Text Sink that says why there is no lock.
 
   Codes and Offset may change while running; the codes must keep their shape.
 
@@ -120,5 +129,6 @@ documentation: |-
     Soft output: adds the port, for a constellation.
     Sample rate: what rx_time tags are read against. With 0 it comes from rx_rate tags; give it if the stream was resampled after the radio.
     Modulation: QPSK or BPSK. Packets and Joint take only QPSK, so BPSK needs the soft output.
+    Parallel codes: as at the transmitter. More than one are detected jointly.
 
 file_format: 1

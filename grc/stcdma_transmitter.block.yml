@@ -17,6 +17,37 @@ parameters:
   default: '0'
   hide: ${ 'none' if stream_bytes else 'part' }
 - {id: packet_version, label: Packet version, dtype: int, default: '2', options: ['1', '2']}
+- id: parallel
+  label: Parallel codes
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if parallel > 1 else 'part' }
+- id: keyed
+  label: Keyed
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if keyed else 'part' }
+- id: fill_silence
+  label: Fill silence
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if keyed else 'all' }
+- id: tx_delay
+  label: Start after (s)
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if keyed else 'all' }
+- id: sample_rate
+  label: Sample rate (Hz)
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if keyed else 'all' }
+- {id: queue_symbols, label: Queue (symbols), dtype: int, default: '0', hide: part}
+- id: buffer_symbols
+  label: Buffer (symbols)
+  dtype: int
+  default: '1024'
+  hide: ${ 'all' if keyed else 'part' }
 
 inputs:
 - {id: pdus, domain: message, optional: true}
@@ -38,6 +69,11 @@ asserts:
 - ${ 0 <= backoff_db <= 100 }
 - ${ 0 <= stream_bytes <= 4096 }
 - ${ packet_version in (1, 2) }
+- ${ 1 <= parallel <= stcdma.Spreader(codes).length }
+- ${ parallel == 1 or bin(stcdma.Spreader(codes).length).count('1') == 1 }
+- ${ min(tx_delay, sample_rate, queue_symbols) >= 0 }
+- ${ not (keyed and tx_delay) or sample_rate > 0 }
+- ${ 64 <= buffer_symbols <= 65536 }
 
 templates:
   imports: from gnuradio import stcdma
@@ -51,7 +87,14 @@ templates:
         other_users=${other_users},
         backoff_db=${backoff_db},
         stream_bytes=${stream_bytes},
-        packet_version=${packet_version})
+        packet_version=${packet_version},
+        parallel=${parallel},
+        keyed=${keyed},
+        fill_silence=${fill_silence},
+        tx_delay=${tx_delay},
+        sample_rate=${sample_rate},
+        queue_symbols=${queue_symbols},
+        buffer_symbols=${buffer_symbols})
   callbacks:
   - set_codes(${codes})
   - set_other_users(${other_users})
@@ -61,7 +104,7 @@ documentation: |-
   A whole transmitter: Packet Framer, Alamouti Spreader and Pulse Shaper.
 
   Input: PDUs of up to 4096 bytes, or text. Past 65536 waiting, they are dropped and counted.
-  Output: samples for a radio, one port per transmit antenna, without end.
+  Output: samples for a radio, one port per transmit antenna; without end, unless it is keyed.
 
   Codes, Other users and Offset may change while running; the codes must keep their shape.
 
@@ -73,7 +116,13 @@ documentation: |-
     Coding: a rate 1/2 convolutional code from gr-fec. The receiver needs no telling.
     Other users: adds so many users of equal power, with random codes and symbols.
     Back-off: how far under full scale the highest possible peak lies.
-    Byte input: above 0, adds an input that is sent in packets of up to this many bytes, after 4608 symbols for the receiver to lock. It is read only as fast as it is sent, so a File Source loses nothing.
+    Byte input: above 0, adds an input that is sent in packets of up to this many bytes, after 1024 symbols for the receiver to lock. It is read only as fast as it is sent, so a File Source loses nothing.
     Packet version: 2 is interleaved, and survives bursts, fades and phase slips. Choose 1 only for gr-stcdma 0.1, which reads nothing else.
+    Parallel codes: sends on so many orthogonal codes at once, for as many times the rate. The code length must be a power of two, and the receiver must be told.
+    Keyed: sends only packets. Each has the tags tx_sob and tx_eob for a USRP Sink, and packet_len for a Soapy Sink's length tag. A PDU's tx_time becomes a tag too.
+    Fill silence: gives zeros between packets. A simulated channel needs that, and a radio does not.
+    Start after, Sample rate: above 0, each packet gets a tx_time so far ahead of this computer's clock. A USRP needs it to start two channels together; set its Sync to PC Clock.
+    Queue: above 0, PDUs are dropped while those that wait would take so many symbol periods to send.
+    Buffer: what is made ahead of the radio. Less gives less delay, and underruns on a busy machine.
 
 file_format: 1

@@ -7,10 +7,25 @@ from . import io
 from ._moved import keep_old_paths
 from ._util.version import VERSION
 from .channel import PROFILES, Impairments, MultipathChannel, noise_voltage
-from .codes import code_book, codes_differ, read_codes, user_count, valid_codes, write_codes
+from .codes import (
+    code_book,
+    codes_differ,
+    parallel_codes,
+    read_codes,
+    user_count,
+    valid_codes,
+    write_codes,
+)
 from .conditioning import Conditioner
 from .estimation.channel_estimator import ChannelEstimator
-from .link import LinkReceiver, LinkTransmitter, MultiuserReceiver, Synchroniser, receive_locks
+from .link import (
+    LinkReceiver,
+    LinkTransmitter,
+    MultiuserReceiver,
+    MultiuserTransmitter,
+    Synchroniser,
+    receive_locks,
+)
 from .metrics import score
 from .metrics.ber_meter import BerMeter
 from .packets import Deframer, Framer
@@ -41,6 +56,7 @@ __all__ = [
     "LinkTransmitter",
     "MultipathChannel",
     "MultiuserReceiver",
+    "MultiuserTransmitter",
     "OtherUsers",
     "PulseShaper",
     "Receiver",
@@ -51,6 +67,7 @@ __all__ = [
     "codes_differ",
     "io",
     "noise_voltage",
+    "parallel_codes",
     "qpsk",
     "read_codes",
     "receive_locks",

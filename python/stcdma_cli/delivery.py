@@ -62,6 +62,12 @@ class Delivery(ExitStack):
         """The files in the order in which they began, and then the messages."""
         return sorted(self._items.values(), key=lambda item: item.assembler.identity is None)
 
+    @property
+    def mostly_missing(self) -> bool:
+        """Whether a third or more of a file's packets are missing."""
+        files = [(a.identity, a.missing()) for a in (i.assembler for i in self.items) if a.identity]
+        return any(3 * sum(map(len, missing)) >= identity.pieces for identity, missing in files)
+
     def add(self, packet: Packet) -> None:
         """Take one good packet."""
         identity = file_of(packet.payload)

@@ -12,7 +12,7 @@ from stcdma.packets import Coder, ViterbiCoder
 from stcdma.waveform.waveform import Waveform
 
 from .aligned_link import AlignedLink
-from .console import CommandError, need_gnuradio
+from .console import CommandError, complain, need_gnuradio
 from .tuning import Tuning, settle
 
 _MOST_TRAINING = 1 << 22
@@ -31,7 +31,10 @@ def build_link(
     )
     modulation = arguments.modulation
     coder = best_coder() if Waveform.of(codes, modulation).carries_packets else None
+    parallel = _parallel(arguments, recording)
     if arguments.aligned:
+        if parallel != 1:
+            raise ValueError(f"--parallel must be 1 with --aligned, got {parallel}")
         receiver = stcdma.Receiver(
             *shape, arguments.algorithm, False, modulation, **(training | others)
         )
@@ -51,6 +54,7 @@ def build_link(
         others.get("others"),
         tuning.offset,
         modulation,
+        parallel,
     )
     return link, tuning
 
@@ -64,6 +68,15 @@ def best_coder() -> Coder:
     from gnuradio.stcdma import ConvolutionalCoder
 
     return ConvolutionalCoder()
+
+
+def _parallel(arguments: argparse.Namespace, recording: Recording) -> int:
+    told, stated = arguments.parallel, recording.parallel
+    if told is None:
+        return stated or 1
+    if stated not in (None, told):
+        complain("warning", f"--parallel is {told}, but the recording states {stated}")
+    return int(told)
 
 
 def _training(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -25,6 +25,7 @@ from .signals import discard
 
 #: The bytes of a message that are shown as it arrives.
 _SHOWN = 200
+_PARALLEL_HINT = ". If the transmitter used more parallel codes, give --parallel"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="qpsk",
         metavar="NAME",
         help=f"{' or '.join(CONSTELLATIONS)}; only qpsk carries packets (default: qpsk)",
+    )
+    parser.add_argument(
+        "--parallel",
+        type=int,
+        metavar="K",
+        help="the transmitter's parallel codes (default: as the recording states, or 1)",
     )
     parser.add_argument(
         "--training", type=Path, metavar="SENT.cf32", help="the first symbols sent, for `trained`"
@@ -94,6 +101,8 @@ def run(arguments: argparse.Namespace) -> None:
         problems = damage
         with _unless_closed(sys.stdout, reception):
             problems = [*_conclude(reception, delivery, arguments.output), *damage]
+    if problems and reception.found_user and recording.parallel is None:
+        problems[-1] += _PARALLEL_HINT * delivery.mostly_missing
     if reception.ending:
         raise reception.ending
     if problems:

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="write the codes of row N to DIR/user-N.txt, where no such file exists",
     )
-    parser.set_defaults(algorithm="joint", training=None, modulation="qpsk")
+    parser.set_defaults(algorithm="joint", training=None, modulation="qpsk", parallel=None)
 
 
 def run(arguments: argparse.Namespace) -> None:

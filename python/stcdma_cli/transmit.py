@@ -6,8 +6,11 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from itertools import islice
 from pathlib import Path
 from typing import IO
+
+import numpy as np
 
 import stcdma
 from stcdma._util import checks
@@ -22,7 +25,7 @@ from stcdma.io.writing import datatype
 from stcdma.packets import file_payloads, identify
 from stcdma.packets.format import VERSIONS
 from stcdma.packets.framer import LEAD_IN
-from stcdma.packets.transfer import PREFIX_BYTES, FileId
+from stcdma.packets.transfer import PREFIX_BYTES
 from stcdma.waveform.model import SignalModel
 
 from . import options
@@ -32,6 +35,8 @@ from .tuning import settle
 
 #: Symbols of fill after the last packet, which push it through filters and buffers.
 _TAIL = 1024
+#: Symbols of silence between keyed packets.
+_KEYED_GAP = 32
 _CHUNK_SYMBOLS, _CHIP_RATE = 512, 1e6
 
 
@@ -67,7 +72,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="2 survives bursts and fades; only 1 reaches gr-stcdma 0.1 (default: 2)",
     )
     parser.add_argument(
-        "--packet-bytes", type=int, default=512, metavar="N", help="of the file (default: 512)"
+        "--packet-bytes",
+        type=int,
+        metavar="N",
+        help="of the file (default: 512, or 1024 on parallel codes)",
+    )
+    parser.add_argument(
+        "--parallel",
+        type=int,
+        default=1,
+        metavar="K",
+        help="send on K codes at once, for K times the rate (default: 1)",
+    )
+    parser.add_argument(
+        "--keyed", action="store_true", help="send only packets, with silence between them"
+    )
+    parser.add_argument(
+        "--lead-in",
+        type=int,
+        default=LEAD_IN,
+        metavar="SYMBOLS",
+        help=f"fill before the first packet, unless keyed (default: {LEAD_IN})",
     )
 
 
@@ -83,8 +108,12 @@ def run(arguments: argparse.Namespace) -> None:
     tuning = settle(arguments, arguments.sample_rate, SignalInfo())
     step, rate, rolloff, offset = tuning.samples_per_chip, tuning.sample_rate or 0, *tuning[2:]
     SignalModel(codes, 1)  # Refuses codes that could not be received.
-    shaper = stcdma.PulseShaper(antennas, step, rolloff, length, offset=offset)
-    framer = stcdma.Framer(codes, best_coder() if arguments.fec else None, arguments.packet_version)
+    coder, parallel = best_coder() if arguments.fec else None, arguments.parallel
+    lead_in = -(-checks.integer("--lead-in", arguments.lead_in, 0, 1 << 24) // 64) * 64
+    framer = stcdma.Framer(codes, coder, arguments.packet_version, parallel, lead_in=lead_in)
+    link = stcdma.LinkTransmitter(framer, codes, step, rolloff, offset=offset)
+    if arguments.packet_bytes is None:
+        arguments.packet_bytes = 512 if parallel == 1 else 1024
     paths, sample_type, is_raw = _outputs(arguments.output, arguments.format, antennas)
     check_distinct(paths, [arguments.file, arguments.codes])
     with _opened(arguments.file) as file:
@@ -93,8 +122,15 @@ def run(arguments: argparse.Namespace) -> None:
             framer.packet_symbols(PREFIX_BYTES + identity.length(index))
             for index in (0, identity.pieces - 1)
         )
-        total = LEAD_IN + full * (identity.pieces - 1) + last + _TAIL
-        chunks = _samples(stcdma.Spreader(codes), shaper, _symbols(framer, file, identity, total))
+        rounds, beside_last = divmod(identity.pieces - 1, parallel)
+        symbols = lead_in + full * rounds + (full if beside_last else last) + _TAIL
+        total, payloads, sizes = (
+            math.ceil(symbols * length * step),
+            file_payloads(file, identity),
+            list[int](),
+        )
+        chunks = _keyed(link, payloads) if arguments.keyed else _steady(link, payloads, total)
+        chunks = _counted(chunks, total, sizes)
         if is_raw:
             write_raw(paths, chunks, sample_type)
         else:
@@ -103,17 +139,20 @@ def run(arguments: argparse.Namespace) -> None:
                 f"root-raised-cosine roll-off {rolloff:g}"
             )
             signal = SignalInfo(tuning.chip_rate, rolloff, round(offset * rate, 6))
-            write_sigmf(paths[0], chunks, antennas, rate, description, sample_type, signal)
+            write_sigmf(
+                paths[0], chunks, antennas, rate, description, sample_type, signal, parallel
+            )
     coding, names = "coded" if arguments.fec else "uncoded", paths if is_raw else paths[:1]
+    lanes = f", on {parallel} parallel codes" * (parallel > 1)
     layout = ", interleaved" * (len(names) < antennas)
     rows = [
-        ("File", f"{identity.size} bytes in {identity.pieces} {coding} packets"),
+        ("File", f"{identity.size} bytes in {identity.pieces} {coding} packets{lanes}"),
         (
             "Recording",
-            f"{_listed(names)}: {antennas} x {math.ceil(total * length * step)} samples",
+            f"{_listed(names)}: {antennas} x {sum(sizes)} samples",
         ),
         ("Samples", f"{sample_type}{layout}, at {rate / 1e6:g} Msps"),
-        ("Air time", f"{total * length * step / rate:.2f} s at {rate / step / 1e6:g} Mchip/s"),
+        ("Air time", f"{sum(sizes) / rate:.2f} s at {rate / step / 1e6:g} Mchip/s"),
     ]
     with redirect_stdout(sys.stderr if 1 in map(open_descriptor, paths) else sys.stdout):
         table(rows)
@@ -169,21 +208,33 @@ def _listed(paths: list[Path]) -> str:
     return ", ".join(map(str, paths))
 
 
-def _samples(
-    spreader: stcdma.Spreader, shaper: stcdma.PulseShaper, symbols: Iterator[Array]
-) -> Iterator[Array]:
-    for some in symbols:
-        yield shaper.process(spreader.process(some))
-    yield shaper.flush()
+def _steady(link: stcdma.LinkTransmitter, payloads: Iterator[bytes], total: int) -> Iterator[Array]:
+    """Yield so many samples."""
+    chunk = _CHUNK_SYMBOLS * link.symbol_samples
+    for start in range(0, total, chunk):
+        _top_up(link.framer, payloads)
+        yield link.generate(min(chunk, total - start))
 
 
-def _symbols(
-    framer: stcdma.Framer, file: IO[bytes], identity: FileId, total: int
-) -> Iterator[Array]:
-    payloads = file_payloads(file, identity)
-    with progress(total, "symbol") as advance:
-        for start in range(0, total, _CHUNK_SYMBOLS):
-            while start >= LEAD_IN and framer.waiting < 2 and (payload := next(payloads, None)):
-                framer.send(payload)
-            yield framer.generate(min(_CHUNK_SYMBOLS, total - start))
-            advance(_CHUNK_SYMBOLS)
+def _keyed(link: stcdma.LinkTransmitter, payloads: Iterator[bytes]) -> Iterator[Array]:
+    """Yield each transmission, with silence on both sides."""
+    yield (silence := np.zeros((link.antennas, _KEYED_GAP * link.symbol_samples), np.complex64))
+    while _top_up(link.framer, payloads):
+        yield link.transmission()
+        yield silence
+
+
+def _top_up(framer: stcdma.Framer, payloads: Iterator[bytes]) -> int:
+    """Queue more packets than a chunk can take, and return how many wait."""
+    for payload in islice(payloads, max(4 * framer.parallel - framer.waiting, 0)):
+        framer.send(payload)
+    return framer.waiting
+
+
+def _counted(chunks: Iterator[Array], expected: int, sizes: list[int]) -> Iterator[Array]:
+    """Pass chunks on, showing progress and listing their `sizes`."""
+    with progress(expected, "sample") as advance:
+        for chunk in chunks:
+            sizes.append(chunk.shape[1])
+            yield chunk
+            advance(chunk.shape[1])

@@ -44,6 +44,7 @@ def test_air_captures(command, reference_files, tmp_path, name):
 
 
 MENDED = ["strong-room", "late-echo", "dc-blocker", "skew", "one-tx", "carrier-step", "phase-noise"]
+MENDED += ["dropped", "underrun", "gain-step", "returns-weaker", "keyed", "far-echo"]
 
 
 @pytest.mark.parametrize("name", [*MENDED, "tone", "weak", "moving", "short-code"])

@@ -81,8 +81,8 @@ def test_the_recording_is_valid_sigmf_within_full_scale_and_whole(command, folde
 def test_missing_packets_are_named_and_the_rest_is_kept(command, folder):
     content, samples = transmit(command, folder, 3000, "--no-fec", "--packet-bytes", 500)
     length = 304 + 4 * 522 + 20 * 8  # With its markers.
-    heard = samples.sum(axis=0)[: 64 * (4608 + 5 * length + 600)]
-    heard[64 * (4608 + length + 900) :][: 64 * 300] = 0
+    heard = samples.sum(axis=0)[: 64 * (1024 + 5 * length + 600)]
+    heard[64 * (1024 + length + 900) :][: 64 * 300] = 0
     status, output, errors = receive(command, heard, "--output", "got")
     assert status == 1
     assert "missing packets, counted from 0: 1, 5" in errors

@@ -70,8 +70,8 @@ def test_a_signature_fits_its_own_codes_and_seldom_any_others(length, paths, tx)
 def test_no_pattern_of_need_gets_more_than_one_search_in_24_blocks_for_long(needs):
     budget, searches = Budget(), 0
     for needed in needs:
-        budget.earn()
+        budget.earn(1)
         if needed and budget.allows_search:
-            budget.spend(1)
+            budget.spend(True)
             searches += 1
     assert any(needs) <= searches <= 4 + len(needs) / 24

@@ -12,6 +12,7 @@ from .convolutional import ConvolutionalCoder as ConvolutionalCoder
 from .lock_lamp import lock_lamp as lock_lamp
 from .multipath_channel import multipath_channel as multipath_channel
 from .multiuser_receiver import multiuser_receiver as multiuser_receiver
+from .multiuser_transmitter import multiuser_transmitter as multiuser_transmitter
 from .other_users import other_users as other_users
 from .packet_deframer import packet_deframer as packet_deframer
 from .packet_framer import packet_framer as packet_framer

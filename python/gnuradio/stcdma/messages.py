@@ -7,7 +7,7 @@ import pmt
 
 from stcdma import Deframer
 from stcdma._util.arrays import Array
-from stcdma.packets import Packet
+from stcdma.packets import Packet, ParallelDeframer
 
 #: Tag whose value is the taps (rx_antennas, tx, paths), flattened into a complex vector.
 CHANNEL_TAG = "stcdma_channel"
@@ -40,13 +40,18 @@ def bytes_pdu(payload: bytes, **metadata: Any) -> Any:
     return pmt.cons(pmt.to_pmt(metadata), pmt.init_u8vector(len(payload), list(payload)))
 
 
-def packet_pdu(packet: Packet, deframer: Deframer) -> Any:
+def packet_pdu(packet: Packet, inverted: bool, **metadata: Any) -> Any:
     """Return a packet as a PDU, with its `sequence`, and `inverted` if the spectrum is."""
-    inverted = {"inverted": True} if deframer.inverted else {}
-    return bytes_pdu(packet.payload, sequence=packet.sequence, **inverted)
+    metadata |= {"inverted": True} if inverted else {}
+    return bytes_pdu(packet.payload, sequence=packet.sequence, **metadata)
 
 
-def packet_counts(deframer: Deframer) -> dict[str, int]:
+def pdu_ports(users: int) -> list[str]:
+    """Return a port for each user, named as Companion names one that it repeats."""
+    return [f"pdus{user}" for user in range(users)] if users > 1 else ["pdus"]
+
+
+def packet_counts(deframer: Deframer | ParallelDeframer) -> dict[str, int]:
     """Return the detected, good and bad packets."""
     return {name: getattr(deframer, name) for name in ("detected", "good", "bad")}
 
@@ -59,6 +64,33 @@ def payload_of(message: Any) -> bytes:
     if pmt.is_symbol(value):
         return str(pmt.symbol_to_string(value)).encode()
     raise ValueError("a message must be a PDU of bytes, or text")
+
+
+def is_number(value: Any) -> bool:
+    """Tell whether a PMT is a real number of any type."""
+    return bool(pmt.is_real(value) or pmt.is_integer(value) or pmt.is_uint64(value))
+
+
+def read_time(value: Any) -> tuple[int, float] | None:
+    """Read whole and fractional seconds, from UHD's tuple, a pair, or one real number."""
+    if pmt.is_real(value):
+        return 0, pmt.to_double(value)
+    if pmt.is_tuple(value) and pmt.length(value) == 2:
+        parts = pmt.tuple_ref(value, 0), pmt.tuple_ref(value, 1)
+    elif pmt.is_pair(value):
+        parts = pmt.car(value), pmt.cdr(value)
+    else:
+        return None
+    if not all(map(is_number, parts)):
+        return None
+    seconds, fraction = map(pmt.to_python, parts)
+    return (seconds, fraction) if isinstance(seconds, int) else (0, seconds + fraction)
+
+
+def time_value(seconds: int, fraction: float) -> Any:
+    """Return a time as UHD's tuple of whole and fractional seconds."""
+    whole, fraction = divmod(fraction, 1)
+    return pmt.make_tuple(pmt.from_uint64(max(seconds + int(whole), 0)), pmt.from_double(fraction))
 
 
 class Every:

@@ -15,7 +15,7 @@ from stcdma.receivers.joint import User
 
 from .convolutional import ConvolutionalCoder
 from .hier_block import HierBlock, connect_antennas
-from .messages import LOCK_TAG, named, packet_counts, packet_pdu, taps_pdu
+from .messages import LOCK_TAG, named, packet_counts, pdu_ports, taps_pdu
 from .stream_block import Tag
 from .sync_block import REPORT_SYMBOLS, SYNC_PORTS, SyncBlock
 
@@ -27,8 +27,7 @@ class _Links(SyncBlock):
 
     def __init__(self, link: MultiuserReceiver, sample_rate: float) -> None:
         sync, users = link.synchroniser, len(link.deframers)
-        #: Named as Companion names a port that it repeats.
-        self.pdu_ports = [f"pdus{user}" for user in range(users)] if users > 1 else ["pdus"]
+        self.pdu_ports = pdu_ports(users)
         ports = [*self.pdu_ports, *_PORTS]
         super().__init__(
             "links", sync, users, sync.model.length, REPORT_SYMBOLS, sample_rate, ports
@@ -37,6 +36,7 @@ class _Links(SyncBlock):
 
     def reset(self) -> None:
         self.link.flush()
+        self.link.restart()
         super().reset()
 
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
@@ -51,8 +51,9 @@ class _Links(SyncBlock):
         for user, port in enumerate(self.pdu_ports):
             for position in link.lock_positions:
                 self.add_tag(user, position, pmt.intern(LOCK_TAG), pmt.PMT_T)
-            for packet in received[user].packets:
-                self.publish(port, partial(packet_pdu, packet, link.deframers[user]))
+            inverted = link.deframers[user].inverted
+            for packet, arrival in zip(received[user].packets, link.arrivals[user], strict=True):
+                self.publish(port, partial(self.pdu, packet, arrival, inverted))
         if self.report(len(received[0].soft)):
             self.publish("sinrs", lambda: named("sinrs", link.sinrs_db.astype(np.float32)))
             self.publish("users", lambda: named("users", len(link.users)))

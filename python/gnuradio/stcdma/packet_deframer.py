@@ -46,7 +46,7 @@ class packet_deframer(StreamBlock):
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
         before = self._deframer.detected
         for packet in self._deframer.process(samples[0]):
-            self.publish("pdus", partial(packet_pdu, packet, self._deframer))
+            self.publish("pdus", partial(packet_pdu, packet, self._deframer.inverted))
         if self._deframer.detected != before:
             self.publish("counts", lambda: named("counts", self.counts()))
         return np.zeros((0, 0))

@@ -10,7 +10,7 @@ from stcdma._util import checks
 from stcdma._util.arrays import Array
 
 from .hier_block import HierBlock
-from .messages import RATE_TAG, TIME_TAG
+from .messages import RATE_TAG, TIME_TAG, time_value
 from .stream_block import StreamBlock, Tag
 
 _MOST_PPM = 1000
@@ -42,8 +42,11 @@ class _Front(StreamBlock):
         for index, seconds in gaps:
             self._runs.append((round(seconds * rate), self._made + index))
             if self._tag_drops or not self._made + index:
-                time = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(seconds % 1))
-                values = time, pmt.from_double(rate), pmt.from_double(self._frequency)
+                values = (
+                    time_value(0, seconds),
+                    pmt.from_double(rate),
+                    pmt.from_double(self._frequency),
+                )
                 for key, value in zip((TIME_TAG, RATE_TAG, "rx_freq"), values, strict=True):
                     for port in range(len(received)):
                         self.add_tag(port, self._made + index, pmt.intern(key), value)
@@ -66,6 +69,7 @@ class radio_impairments(HierBlock):
         low_pass, dc_blocker, skew, carrier_step, step_every: The same.
         burst_rms, burst_length, burst_duty, burst_diffuse: The same.
         tone_rms, tone_offset, tone_drift: The same.
+        underrun_every, underrun_length, outage_every, outage_length, gain_step_db: The same.
     """
 
     def __init__(
@@ -97,6 +101,11 @@ class radio_impairments(HierBlock):
         tone_rms: float = 0.0,
         tone_offset: float = 0.0,
         tone_drift: float = 0.0,
+        underrun_every: int = 0,
+        underrun_length: int = 1000,
+        outage_every: int = 0,
+        outage_length: int = 120_000,
+        gain_step_db: float = 0.0,
     ) -> None:
         impairments = Impairments(
             antennas,
@@ -123,6 +132,11 @@ class radio_impairments(HierBlock):
             tone_rms=tone_rms,
             tone_offset=tone_offset,
             tone_drift=tone_drift,
+            underrun_every=underrun_every,
+            underrun_length=underrun_length,
+            outage_every=outage_every,
+            outage_length=outage_length,
+            gain_step_db=gain_step_db,
         )
         ratio, frequency = _ratio(clock_ppm), checks.real("center_freq", center_freq, 0)
         tag_drops = checks.flag("tag_drops", tag_drops)

@@ -15,7 +15,7 @@ from stcdma.waveform.waveform import Waveform
 
 from .convolutional import ConvolutionalCoder
 from .hier_block import HierBlock, connect_antennas
-from .messages import LOCK_TAG, named, packet_counts, packet_pdu, taps_pdu
+from .messages import LOCK_TAG, named, packet_counts, taps_pdu
 from .stream_block import Tag
 from .sync_block import REPORT_SYMBOLS, SYNC_PORTS, SyncBlock
 
@@ -59,6 +59,7 @@ class _Link(SyncBlock):
 
     def reset(self) -> None:
         self.link.flush()
+        self.link.restart()
         super().reset()
 
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
@@ -72,8 +73,8 @@ class _Link(SyncBlock):
         link = self.link
         for position in link.lock_positions:
             self.add_tag(0, position, pmt.intern(LOCK_TAG), pmt.PMT_T)
-        for packet in received.packets:
-            self.publish("pdus", partial(packet_pdu, packet, link.deframer))
+        for packet, arrival in zip(received.packets, link.arrivals, strict=True):
+            self.publish("pdus", partial(self.pdu, packet, arrival, link.deframer.inverted))
         if link.deframer.inverted and not self._told_inverted:
             self._told_inverted = True
             self.warn(
@@ -92,11 +93,14 @@ class _Link(SyncBlock):
 class receiver(HierBlock):
     """A whole receiver: a radio's samples in, one port per antenna; good packets out on `pdus`.
 
+    The transmitter may be steady or keyed. A packet's metadata has the fields of its
+    `stcdma.link.Arrival`, and `rx_time` if the source gives that tag.
+
     Its other messages are those of `synchroniser`, `ccm_receiver` and `packet_deframer`.
 
     Args:
         codes, paths, rx_antennas, samples_per_chip, rolloff: As for `stcdma.LinkReceiver`.
-        algorithm, max_carrier_offset, max_clock_ppm, others, offset: The same.
+        algorithm, max_carrier_offset, max_clock_ppm, others, offset, parallel: The same.
         modulation: "qpsk", or "bpsk", which has no packets and needs `soft_output`.
         soft_output: Add a stream of soft symbols.
         sample_rate: As for `synchroniser`.
@@ -117,6 +121,7 @@ class receiver(HierBlock):
         others: Any = None,
         offset: float = 0.0,
         modulation: str = "qpsk",
+        parallel: int = 1,
     ) -> None:
         outputs, waveform = (
             int(checks.flag("soft_output", soft_output)),
@@ -137,6 +142,7 @@ class receiver(HierBlock):
             others,
             offset,
             modulation,
+            parallel,
         )
         self._block = block = _Link(link, sample_rate)
         #: Has the getters and setters of `synchroniser`, `ccm_receiver` and `packet_deframer`.

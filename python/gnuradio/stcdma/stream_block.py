@@ -91,6 +91,11 @@ class StreamBlock(gr.basic_block):
         self._feeders = [blocks.copy(gr.sizeof_gr_complex) for _ in range(inputs if drain else 0)]
         self._shell = self._wrap(name, outputs) if drain else self.gateway
 
+    @property
+    def given(self) -> int:
+        """The items that have been given out since the stream's start."""
+        return self._given
+
     def transform(self, samples: Array, tags: list[Tag]) -> Array:
         """Turn samples (inputs, n) into output (outputs, m). The samples are only lent."""
         raise NotImplementedError

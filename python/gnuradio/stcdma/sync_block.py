@@ -12,10 +12,21 @@ from stcdma import Synchroniser
 from stcdma._util import checks
 from stcdma._util.arrays import Array
 from stcdma._util.compiler import describe
-from stcdma.link import Diagnosis
+from stcdma.link import Arrival, Diagnosis
+from stcdma.packets import Packet
 from stcdma.sync import Pace, Timestamps
 
-from .messages import RATE_TAG, TIME_TAG, Every, bytes_pdu, named
+from .messages import (
+    RATE_TAG,
+    TIME_TAG,
+    Every,
+    bytes_pdu,
+    is_number,
+    named,
+    packet_pdu,
+    read_time,
+    time_value,
+)
 from .stream_block import StreamBlock, Tag, as_ratio
 
 SYNC_PORTS = ["lock", "carrier", "clock", "diagnosis"]
@@ -104,6 +115,14 @@ class SyncBlock(StreamBlock):
         self._samples += samples.shape[1]
         self.pace.worked(samples.shape[1], time.perf_counter() - began, self.breaks())
 
+    def pdu(self, packet: Packet, arrival: Arrival, inverted: bool) -> Any:
+        """Return a packet as a PDU, whose metadata says how it came."""
+        pdu = packet_pdu(packet, inverted, **arrival._asdict())
+        if (time := self._stamps.time_of(arrival.sample)) is None:
+            return pdu
+        metadata = pmt.dict_add(pmt.car(pdu), pmt.intern(TIME_TAG), time_value(*time))
+        return pmt.cons(metadata, pmt.cdr(pdu))
+
     def breaks(self) -> int:
         """Return a count of the signs that samples were lost."""
         return self._sync.breaks
@@ -141,7 +160,7 @@ class SyncBlock(StreamBlock):
     def _lost_before(self, tag: Tag) -> float:
         """Return how many samples a tag shows to be missing; infinity if that is not known."""
         value = tag.source.value
-        if tag.name == RATE_TAG and not self._sample_rate and _is_number(value):
+        if tag.name == RATE_TAG and not self._sample_rate and is_number(value):
             rate = pmt.to_double(value)
             if 0 < rate < 1e12 and rate != self._stamps.sample_rate:
                 self._stamps = Timestamps(rate)
@@ -151,28 +170,8 @@ class SyncBlock(StreamBlock):
         self._stamp_port = tag.port if self._stamp_port is None else self._stamp_port
         if tag.port != self._stamp_port:
             return 0
-        stamp = _time(value)
+        stamp = read_time(value)
         return math.inf if stamp is None else self._stamps.lost(self._taken + tag.position, *stamp)
-
-
-def _is_number(value: Any) -> bool:
-    return bool(pmt.is_real(value) or pmt.is_integer(value) or pmt.is_uint64(value))
-
-
-def _time(value: Any) -> tuple[int, float] | None:
-    """Read whole and fractional seconds, from UHD's tuple, a pair, or one real number."""
-    if pmt.is_real(value):
-        return 0, pmt.to_double(value)
-    if pmt.is_tuple(value) and pmt.length(value) == 2:
-        parts = pmt.tuple_ref(value, 0), pmt.tuple_ref(value, 1)
-    elif pmt.is_pair(value):
-        parts = pmt.car(value), pmt.cdr(value)
-    else:
-        return None
-    if not all(map(_is_number, parts)):
-        return None
-    seconds, fraction = map(pmt.to_python, parts)
-    return (seconds, fraction) if isinstance(seconds, int) else (0, seconds + fraction)
 
 
 def _diagnosis_pdu(diagnosis: Diagnosis) -> Any:

@@ -2,28 +2,39 @@
 
 from typing import Any
 
-from stcdma import LinkTransmitter
+from stcdma import LinkTransmitter, MultiuserTransmitter
+from stcdma._util import checks
 from stcdma._util.arrays import Array
 
 from .hier_block import HierBlock, connect_antennas
-from .packet_framer import Inbox, make_framer, packet_framer
+from .keying import KeyedLink
+from .packet_framer import lead_in, make_framer, packet_framer
+from .packet_queue import Inbox
+from .stream_block import StreamBlock
 
 #: Symbols of output buffer: 33 ms at 1 Mchip/s and N = 32. It rides out the waits for the GIL, and
 #: a packet must queue behind it.
-_BUFFER = 1024
-#: The fewest symbols made at a time. A call for each of a radio's transfers would cost half a core.
-_LEAST_CALL = 256
+BUFFER = 1024
+
+
+def size_buffers(block: StreamBlock, link: MultiuserTransmitter, symbols: int) -> None:
+    """Give a steady transmitter's block so many `symbols` of buffer, filled a quarter at a time.
+
+    A call for each of a radio's transfers would cost half a core.
+    """
+    quarter = checks.integer("buffer_symbols", symbols, 64, 1 << 16) // 8 * 2 * link.symbol_samples
+    block.set_output_multiple(quarter)
+    for port in range(link.antennas):
+        block.set_min_output_buffer(port, 4 * quarter)
 
 
 class _Link(packet_framer):
     """A framer that goes on to make the samples. One block is far faster than four in a row."""
 
-    def __init__(self, link: LinkTransmitter, stream_bytes: int) -> None:
-        self._build(link.framer, stream_bytes, link.antennas, link.symbol_samples)
+    def __init__(self, link: LinkTransmitter, stream_bytes: int, buffer_symbols: int) -> None:
+        self._build(link.framer, stream_bytes, link.antennas)
         self._link = link
-        self.set_output_multiple(_LEAST_CALL * link.symbol_samples)
-        for port in range(link.antennas):
-            self.set_min_output_buffer(port, _BUFFER * link.symbol_samples)
+        size_buffers(self, link, buffer_symbols)
 
     def set_codes(self, codes: Any) -> None:
         with self.mutex:
@@ -44,6 +55,15 @@ class transmitter(HierBlock):
         codes, samples_per_chip, rolloff: As for `stcdma.LinkTransmitter`.
         other_users, backoff_db, offset: The same.
         fec, stream_bytes, packet_version: As for `packet_framer`.
+        keyed: Send only packets, each tagged `tx_sob`, `packet_len` and `tx_eob` on every antenna.
+            A PDU's `tx_time` becomes a tag too.
+        fill_silence: When keyed, give zeros between packets, as a simulated channel needs.
+        tx_delay: When keyed and above 0, the other packets get a `tx_time` so many seconds from now
+            by this computer's clock.
+        sample_rate: In Hz, for `tx_delay`.
+        parallel, queue_symbols: As for `stcdma.Framer`.
+        buffer_symbols: What a steady transmitter makes ahead. Less gives less delay, and underruns
+            on a busy machine.
     """
 
     def __init__(
@@ -57,15 +77,28 @@ class transmitter(HierBlock):
         stream_bytes: int = 0,
         packet_version: int = 1,
         offset: float = 0,
+        keyed: bool = False,
+        parallel: int = 1,
+        fill_silence: bool = False,
+        tx_delay: float = 0,
+        sample_rate: float = 0,
+        queue_symbols: int = 0,
+        buffer_symbols: int = BUFFER,
     ) -> None:
-        framer = make_framer(codes, fec, packet_version)
+        more = {"parallel": parallel, "queue_symbols": queue_symbols}
+        framer = make_framer(codes, fec, packet_version, lead_in=lead_in(stream_bytes), **more)
         link = LinkTransmitter(
             framer, codes, samples_per_chip, rolloff, other_users, backoff_db, offset
         )
-        self.framer, self._link = _Link(link, stream_bytes), link
+        self._link = link
+        self.framer = (
+            KeyedLink(link, stream_bytes, fill_silence, tx_delay, sample_rate)
+            if checks.flag("keyed", keyed)
+            else _Link(link, stream_bytes, buffer_symbols)
+        )
         super().__init__("transmitter", int(stream_bytes > 0), link.antennas, bytes_in=True)
         self.message_port_register_hier_in("pdus")
-        self.msg_connect(self, "pdus", Inbox(self.framer), "pdus")
+        self.msg_connect(self, "pdus", Inbox(self.framer.queue), "pdus")
         if stream_bytes:
             self.connect(self, self.framer)
         connect_antennas(self, link.antennas, self.framer, self)

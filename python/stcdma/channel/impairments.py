@@ -13,6 +13,9 @@ from .._util.limits import MAX_DELAY
 from .filters import StreamFilter, dc_blocker_taps, low_pass_taps
 from .interference import Bursts, add_tone
 
+#: An underrun may last this many times as long as the run before it. That bounds the output.
+_MOST_STALLED = 100
+
 
 @dataclass(frozen=True)
 class ImpairmentSettings:
@@ -40,6 +43,11 @@ class ImpairmentSettings:
         burst_diffuse: Give each antenna other noise. Otherwise a burst comes from one direction.
         tone_rms: The size of an interfering carrier. With 0 there is none.
         tone_offset, tone_drift: Its frequency in Hz, and its drift in Hz per second.
+        underrun_every, underrun_length: After each `underrun_every` samples the transmitter stalls,
+            and `underrun_length` zeros are put in. 0 has no stalls.
+        outage_every, outage_length: After each `outage_every` samples the transmitter is off, and
+            `outage_length` are replaced by zeros. 0 has no outages.
+        gain_step_db: The gain changes by this and back in turn, every `step_every` seconds.
     """
 
     sample_rate: float = 2e6
@@ -64,6 +72,11 @@ class ImpairmentSettings:
     tone_rms: float = 0.0
     tone_offset: float = 0.0
     tone_drift: float = 0.0
+    underrun_every: int = 0
+    underrun_length: int = 1000
+    outage_every: int = 0
+    outage_length: int = 120_000
+    gain_step_db: float = 0.0
 
     def __post_init__(self) -> None:
         rate = checks.positive("sample_rate", self.sample_rate, 1e12)
@@ -89,6 +102,13 @@ class ImpairmentSettings:
         checks.real("tone_rms", self.tone_rms, 0)
         checks.real("tone_offset", self.tone_offset, -rate / 2, rate / 2)
         checks.real("tone_drift", self.tone_drift, -(rate**2), rate**2)
+        every = checks.integer("underrun_every", self.underrun_every, 0)
+        checks.integer(
+            "underrun_length", self.underrun_length, 0, _MOST_STALLED * (every or 1 << 20)
+        )
+        checks.integer("outage_every", self.outage_every, 0)
+        checks.integer("outage_length", self.outage_length, 0)
+        checks.real("gain_step_db", self.gain_step_db, -100, 100)
 
 
 class Impaired(NamedTuple):
@@ -115,7 +135,7 @@ class Impairments:
     def reset(self) -> None:
         """Start the same stream again."""
         self._rng = np.random.default_rng([self._seed, 2])
-        self._position = self._since_gap = self._to_drop = 0
+        self._position = self._since_gap = self._to_drop = self._sent = 0
         self._after_gap = True
         # The carrier's phase and drifted frequency when the settings last changed.
         self._anchor, self._phase, self._drifted = 0, 0.0, 0.0
@@ -143,7 +163,7 @@ class Impairments:
             A named tuple. Its `samples` have shape (antennas, m), and its `gaps` give the index and
             the time in seconds of the first sample after each loss.
         """
-        sent = as_streams("samples", samples, self.antennas)
+        sent = self._interrupt(as_streams("samples", samples, self.antennas))
         with np.errstate(invalid="ignore", over="ignore"):
             received = self._receive(self._interfere(self._mix(sent)))
         every, start = int(self.settings.drop_every), 0
@@ -165,6 +185,17 @@ class Impairments:
             start += count
         self._position += sent.shape[1]
         return Impaired(np.concatenate(pieces, axis=1), gaps)
+
+    def _interrupt(self, sent: Array) -> Array:
+        """Return what a transmitter with outages and underruns puts on the air."""
+        s, first, self._sent = self.settings, self._sent, self._sent + sent.shape[1]
+        if s.outage_every:
+            on = np.arange(first, self._sent) % (s.outage_every + s.outage_length) < s.outage_every
+            sent = np.where(on, sent, 0)
+        if every := int(s.underrun_every):
+            stalls = np.arange(-(-max(first, 1) // every) * every, self._sent, every) - first
+            sent = np.insert(sent, stalls.repeat(int(s.underrun_length)), 0, axis=1)
+        return sent
 
     def _cycles(self, elapsed: Array) -> Array:
         settings, seconds = self.settings, elapsed / self.settings.sample_rate
@@ -209,6 +240,9 @@ class Impairments:
 
     def _receive(self, samples: Array) -> Array:
         settings = self.settings
+        if settings.gain_step_db:
+            times = (self._position + np.arange(samples.shape[1])) / settings.sample_rate
+            samples[:, times // settings.step_every % 2 == 1] *= 10 ** (settings.gain_step_db / 20)
         taps = low_pass_taps(settings.low_pass / settings.sample_rate)
         converted = self._convert(self._analogue.process(samples, taps))
         delays = np.arange(self.antennas) * int(settings.skew)

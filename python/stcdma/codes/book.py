@@ -1,6 +1,7 @@
 """The code book: which codes each user has."""
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -133,3 +134,18 @@ def codes_differ(codes: Any) -> bool:
     """Tell whether the rows of `codes` differ by more than a sign, as blind reception needs."""
     rows = as_codes(codes)
     return len(rows) == 1 or bool(np.ptp(np.sign(rows[0] * rows[1])))
+
+
+def check_users(codes: Any) -> list[Array]:
+    """Return `as_codes` of each user in a list, who must differ and have codes of one shape."""
+    if not isinstance(codes, (Sequence, np.ndarray)) or not len(codes) or np.ndim(codes[0]) != 2:
+        raise ValueError(
+            f"codes must list at least one user's array (tx, N), got {checks.shown(codes)}"
+        )
+    checks.integer("the number of codes", len(codes), 1, MAX_USERS)
+    users = list(map(as_codes, codes))
+    if len(shapes := {rows.shape for rows in users}) > 1:
+        raise ValueError(f"codes must all have one shape, got {sorted(shapes)}")
+    if len({(rows * rows[0, 0] > 0).tobytes() for rows in users}) < len(users):
+        raise ValueError("codes must differ from user to user, got the same twice")
+    return users

@@ -7,16 +7,18 @@ import numpy as np
 
 from .._util.arrays import Array
 from ..channel import Impairments, MultipathChannel, noise_voltage
-from ..codes import codes_differ
+from ..codes import codes_differ, parallel_codes
 from ..packets import Framer, ViterbiCoder
 from ..waveform import qpsk
 from ..waveform.alamouti import spread_users
 from ..waveform.pulse import PulseShaper
 
 SAMPLE_RATE, CENTRE_HZ = 2e6, 2.45e9
-#: Symbols before the first packet, in which the receiver must lock, and after the last.
-_LEAD_IN, _TAIL = 4000, 400
+#: Symbols after the last packet.
+_TAIL = 400
 PAYLOAD_BYTES = 32
+#: The samples for which a transmitter that returns has been off: 60 ms.
+_OUTAGE = 120_000
 #: Each path's delay in chips and level in dB.
 ROOM, CABLE = ((0, 0), (0.7, -3), (2.3, -6)), ((0, 0),)
 #: Samples before the first path, so that a fractional delay has room for both of its tails.
@@ -42,6 +44,10 @@ class Bench:
     stamp_every: samples between time stamps that mark no gap, or 0.
     doppler: of Clarke fading, in Hz. burst_db, tone_db: over one user's power, or None.
     silent: whether the wanted user sends nothing.
+    lead_in: symbols before the first packet. parallel: the wanted user's codes, each at `ebn0_db`.
+    tag_drops: whether a time stamp follows each drop.
+    returns_db: the level at which the transmitter returns, just before its packets, or None.
+    gaps, apart_db: for `KeyedRun`.
     The rest are as in `ImpairmentSettings`.
     """
 
@@ -79,6 +85,17 @@ class Bench:
     tone_offset: Any = 0
     coded: Any = True
     silent: Any = False
+    lead_in: int = 4000
+    payload_bytes: int = PAYLOAD_BYTES
+    parallel: int = 1
+    tag_drops: Any = True
+    underrun_every: Any = 0
+    underrun_length: Any = 1000
+    gain_step_db: Any = 0
+    step_every: Any = 0.1
+    returns_db: Any = None
+    gaps: Any = None
+    apart_db: Any = 0
 
     def drawn(self, rng: np.random.Generator) -> "Bench":
         """Return a bench with one value in each field."""
@@ -104,32 +121,45 @@ class BenchRun:
         while not codes_differ(codes[0]):
             codes[0] = rng.choice([-1, 1], codes.shape[1:])
         self.all_codes = codes
-        self.codes, self.payloads = codes[0], [rng.bytes(PAYLOAD_BYTES) for _ in range(b.packets)]
-        framer = Framer(self.codes, ViterbiCoder() if b.coded else None, b.packet_version)
-        lead_in = framer.generate(_LEAD_IN)
-        for payload in self.payloads:
-            framer.send(payload)
-        rest = framer.generate(b.packets * framer.packet_symbols(PAYLOAD_BYTES) + _TAIL)
-        sent = qpsk.random_symbols(rng, (b.users, len(lead_in) + len(rest)))
-        sent[0] = np.r_[lead_in, rest]
-        levels = np.r_[0, b.others_db + b.spread_db * rng.standard_normal(b.users - 1)]
-        levels[0] = -np.inf if b.silent else 0
-        samples, self._steady, self._responses = self._radiated(sent, codes, levels, b.ppm)
-        if b.neighbour_db is not None:
-            theirs = rng.choice([-1, 1], (1, *codes.shape[1:]))
-            symbols, level = qpsk.random_symbols(rng, sent[:1].shape), np.array([b.neighbour_db])
-            other = self._radiated(symbols, theirs, level, rng.uniform(-4, 4))[0]
-            samples += np.roll(other, rng.integers(4 * b.length), axis=1)
+        self.codes = codes[0]
+        self.payloads = [rng.bytes(b.payload_bytes) for _ in range(b.packets)]
+        coder = ViterbiCoder() if b.coded else None
+        samples = self._air(Framer(self.codes, coder, b.packet_version, b.parallel))
         noise = rng.standard_normal((b.rx_antennas, 2 * samples.shape[1]), np.float32)
         samples += noise.view(np.complex64) * np.float32(noise_voltage(b.ebn0_db) / np.sqrt(2))
         samples, gaps = self._through_radio(samples[:, rng.integers(4 * b.length) :])
         self.samples = samples * np.float32(10 ** rng.uniform(-4, 3))
         self._spare = [seed, run, 7]
         #: The index and the time in seconds of each sample that has a time stamp.
-        self.stamps = gaps
+        self.stamps = gaps if b.tag_drops else gaps[:1]
         if b.stamp_every:
             places = range(0, samples.shape[1], b.stamp_every)
             self.stamps = [(place, place / SAMPLE_RATE) for place in places]
+
+    def _air(self, framer: Framer) -> Array:
+        """Return all that reaches the antennas, but for noise and interference."""
+        b, rng = self.bench, self._rng
+        lead_in = framer.generate(b.lead_in)
+        for payload in self.payloads:
+            framer.send(payload)
+        #: The symbol periods that the packets take.
+        self.periods = -(-b.packets // b.parallel) * framer.packet_symbols(b.payload_bytes)
+        own = np.atleast_2d(np.concatenate([lead_in, framer.generate(self.periods + _TAIL)], -1))
+        sent = np.r_[own, qpsk.random_symbols(rng, (b.users, own.shape[1]))[1:]]
+        others = b.others_db + b.spread_db * rng.standard_normal(b.users - 1)
+        levels = np.r_[[-np.inf if b.silent else 0] * b.parallel, others]
+        codes = np.r_[parallel_codes(self.codes, b.parallel), self.all_codes[1:]]
+        samples, self._steady, self._responses = self._radiated(sent, codes, levels, b.ppm)
+        if b.returns_db is not None:
+            back = 2 * b.length * b.lead_in
+            samples[:, max(back - _OUTAGE, 0) : back] = 0
+            samples[:, back:] *= 10 ** (b.returns_db / 20)
+        if b.neighbour_db is not None:
+            theirs = rng.choice([-1, 1], (1, *codes.shape[1:]))
+            symbols, level = qpsk.random_symbols(rng, sent[:1].shape), np.array([b.neighbour_db])
+            other = self._radiated(symbols, theirs, level, rng.uniform(-4, 4))[0]
+            samples += np.roll(other, rng.integers(4 * b.length), axis=1)
+        return samples
 
     def _radiated(
         self, symbols: Array, codes: Array, levels_db: Array, ppm: float
@@ -161,6 +191,8 @@ class BenchRun:
             carrier_offset=CENTRE_HZ * ppm * 1e-6,
             linewidth=b.linewidth,
             carrier_step=b.carrier_step,
+            underrun_every=b.underrun_every,
+            underrun_length=b.underrun_length,
         )
         return oscillator.process(heard[:, :count]).samples, steady, shaped / sizes
 
@@ -185,7 +217,7 @@ class BenchRun:
     def _through_radio(self, samples: Array) -> tuple[Array, list[tuple[int, float]]]:
         b = self.bench
         names = "low_pass dc_blocker skew iq_gain_db iq_phase_deg drop_every drop_length"
-        names += " burst_length burst_duty burst_diffuse tone_offset"
+        names += " burst_length burst_duty burst_diffuse tone_offset gain_step_db step_every"
         settings = {name: getattr(b, name) for name in names.split()}
         for name, level_db in (("burst_rms", b.burst_db), ("tone_rms", b.tone_db)):
             if level_db is not None:
@@ -195,3 +227,28 @@ class BenchRun:
             samples = samples / np.quantile(abs(samples.real), 1 - b.clipped)
             settings["bits"] = 12
         return Impairments(b.rx_antennas, **settings).process(samples)
+
+
+class KeyedRun(BenchRun):
+    """Packets alone, each from a radio and a room of its own.
+
+    The silence between two has from the first of the bench's `gaps` to the second, in symbols. Half
+    the packets are `apart_db` stronger. The other users send without pause, from one more radio.
+    """
+
+    def _air(self, framer: Framer) -> Array:
+        b, rng, pieces = self.bench, self._rng, []
+        for payload in self.payloads:
+            framer.send(payload)
+            symbols = np.pad(framer.next_packets(), [(0, 0), (0, 4)])
+            level = np.array([b.apart_db * rng.integers(2)])
+            silence = rng.integers(*(2 * b.length * (np.array(b.gaps) - 4)))
+            pieces.append(np.zeros((b.rx_antennas, silence), np.complex64))
+            pieces.append(self._radiated(symbols, self.all_codes[:1], level, rng.uniform(-4, 4))[0])
+        samples = np.concatenate(pieces, axis=1)
+        if b.users > 1:
+            pairs, levels = samples.shape[1] // (4 * b.length) + 1, np.zeros(b.users - 1)
+            symbols = qpsk.random_symbols(rng, (b.users - 1, 2 * pairs))
+            steady = self._radiated(symbols, self.all_codes[1:], levels, b.ppm)[0]
+            samples += steady[:, : samples.shape[1]]
+        return samples

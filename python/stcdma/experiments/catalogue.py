@@ -8,7 +8,7 @@ import numpy as np
 from ..conditioning.front_end import BLOCK_SYMBOLS
 from . import measures, theory
 from .false_locks import false_locks
-from .field import field, field_users
+from .field import field, field_users, parallel
 from .plan import AXES, Experiment, Panel, Point, Row, swept
 from .rivals import DOPPLERS, STYLES, named
 from .scenario import Scenario
@@ -276,5 +276,6 @@ EXPERIMENTS: dict[str, Callable[[], Experiment]] = {
         field,
         field_users,
         false_locks,
+        parallel,
     )
 }

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..link import LinkReceiver
+from ..link.chain import Chain, Radio
 from ..packets import Deframer, ViterbiCoder
 from ..receivers import ALGORITHMS, Algorithm
 from ..sync import Timestamps
-from .bench import CABLE, ROOM, SAMPLE_RATE, Bench, BenchRun, Between
+from ..waveform.waveform import Waveform
+from .bench import CABLE, ROOM, SAMPLE_RATE, Bench, BenchRun, Between, KeyedRun
 from .plan import Experiment, Panel, Point
 from .rivals import named
 from .systems import MMSE, System
@@ -65,7 +67,37 @@ BUSY_CASES = {
     "Doppler 30 Hz": replace(_BUSY, doppler=30),
     "1 user, Doppler 100 Hz": replace(_BUSY, users=1, doppler=100),
 }
+_KEYED = replace(_BUSY, users=1, gaps=[(200, 2000)])
+#: Unless a case says otherwise: a room, 2 Rx, 15 dB, and 200 to 2000 symbols of silence.
+KEYED_CASES = {
+    "15 dB": _KEYED,
+    "35 dB": replace(_KEYED, ebn0_db=35),
+    "1 Rx, 6 dB": replace(_KEYED, rx_antennas=1, ebn0_db=6),
+    "25 dB apart, gaps of 32 to 200": replace(_KEYED, apart_db=25, gaps=[(32, 200)]),
+    "Under 4 steady users": replace(_KEYED, users=5),
+}
+#: Samples from one break to the next: about three packets, so that breaks fall anywhere in them.
+_PERIODS = tuple(range(110_000, 130_000, 97))
+_BROKEN = replace(_BUSY, packets=9, tag_drops=False)
+_STEPPED = replace(_BROKEN, step_every=Between(0.055, 0.065))
+BREAK_CASES = {
+    "34 samples dropped": replace(_BROKEN, drop_every=_PERIODS, drop_length=34),
+    "8191 dropped": replace(_BROKEN, drop_every=_PERIODS, drop_length=8191),
+    "Underrun of 200 to 4000": replace(
+        _BROKEN, underrun_every=_PERIODS, underrun_length=tuple(range(200, 4001))
+    ),
+    "Gain step of 10 dB": replace(_STEPPED, gain_step_db=(-10, 10)),
+    "Gain step of 20 dB": replace(_STEPPED, gain_step_db=(-20, 20)),
+    "Off for 60 ms, back 3 dB weaker": replace(_BUSY, returns_db=-3),
+}
+#: Each with the receiver that it is for.
+HARD_CASES = {
+    "Equal paths 9.3 chips apart": (replace(_BUSY, paths=[((0, 0), (9.3, 0))]), "ddls"),
+    "10 users, Doppler 100 Hz": (replace(_BUSY, users=10, doppler=100), "joint-given"),
+    "28 users, 1 Rx, 10 dB": (replace(_ALONE, users=28, spread_db=3, ebn0_db=10), "joint"),
+}
 _KNOWING = System("Timing and channel known", MMSE)
+_PROPOSERS = {"By the sync word": "word", "By the codes": "codes", "Blind": "blind"}
 
 
 def packets_lost(point: Point, system: System, run: Any, ideal_phase: bool) -> list[float]:
@@ -73,7 +105,8 @@ def packets_lost(point: Point, system: System, run: Any, ideal_phase: bool) -> l
     if system == _KNOWING:
         packets = Deframer(run.codes, ViterbiCoder()).process(run.matched())
     else:
-        link = LinkReceiver(run.codes, 6, len(run.samples), algorithm=system.algorithm)
+        told = {"algorithm": system.algorithm, "parallel": run.bench.parallel}
+        link = LinkReceiver(run.codes, 6, len(run.samples), **told)
         link.configure(**system.settings_for(run.all_codes))
         stamps, packets = Timestamps(SAMPLE_RATE), []
         for (start, seconds), (end, _) in pairwise([*run.stamps, (run.samples.shape[1], 0)]):
@@ -83,6 +116,26 @@ def packets_lost(point: Point, system: System, run: Any, ideal_phase: bool) -> l
     return [len(set(run.payloads) - {packet.payload for packet in packets}) / len(run.payloads)]
 
 
+def lost_per_break(point: Point, system: System, run: Any, ideal_phase: bool) -> list[float]:
+    """The packets lost, over the breaks that so long a run of them has on average."""
+    b = run.bench
+    period = b.drop_every + b.drop_length if b.drop_every else b.underrun_every
+    period = b.step_every * SAMPLE_RATE if b.gain_step_db else period
+    breaks = 2 * b.length * run.periods / period if period else 1
+    return [packets_lost(point, system, run, ideal_phase)[0] * b.packets / breaks]
+
+
+def time_to_lock(point: Point, system: System, run: Any, ideal_phase: bool) -> list[float]:
+    """The symbols until one proposer alone has a lock, or all of the run's if it gets none."""
+    radio, span = Radio(len(run.samples), 2, 0.01, 50, 0), 2 * run.bench.length
+    chain = Chain(Waveform.of(run.codes), 6, radio, proposers=[_PROPOSERS[system.label]])
+    for end in range(0, run.samples.shape[1], step := 30 * span):
+        chain.process(run.samples[:, end : end + step])
+        if chain.locks:
+            break
+    return [(end + step) / span]
+
+
 @dataclass(frozen=True)
 class BenchPoint(Point):
     """A point whose scenario is a `Bench`, and whose errors are packets."""
@@ -90,8 +143,8 @@ class BenchPoint(Point):
     scenario: Any
 
     @property
-    def bits(self) -> int:
-        return int(self.scenario.packets)
+    def bits(self) -> int | None:
+        return int(self.scenario.packets) if self.measure is packets_lost else None
 
     def check(self, system: System) -> None:
         kind = system.algorithm
@@ -105,7 +158,7 @@ class BenchPoint(Point):
         LinkReceiver(algorithm=kind).configure(**system.settings_for(np.zeros(0)))
 
     def draw(self, seed: int, run: int) -> BenchRun:
-        return BenchRun(self.scenario, seed, run)
+        return (KeyedRun if self.scenario.gaps else BenchRun)(self.scenario, seed, run)
 
     def most_unseen(self, runs: int) -> float:
         """A run that fails loses all its packets, so only the runs are independent."""
@@ -113,14 +166,27 @@ class BenchPoint(Point):
 
 
 def field() -> Experiment:
-    """Packets lost by the whole chain: on a bench, in a busy band, when moving, and when weak."""
-    groups, default = {"On a bench": CASES, "Busy, weak or moving": BUSY_CASES}, named("ddls")
-    panels = [Panel(title, "", "Share lost") for title in groups]
+    """Packets lost by the whole chain to all that a bench adds, and the time to lock."""
+    groups = {"On a bench": CASES, "Busy, weak or moving": BUSY_CASES, "Keyed": KEYED_CASES}
+    panels, default = [Panel(title, "", "Share lost") for title in groups], named("ddls")
     points = [
         BenchPoint(title, (name,), case, default, packets_lost)
         for title, cases in groups.items()
         for name, case in cases.items()
     ]
+    panels.append(Panel(title := "Hard starts", "", "Share lost"))
+    for name, (case, receiver) in HARD_CASES.items():
+        points.append(BenchPoint(title, (name,), case, named(receiver), packets_lost))
+    panels.append(Panel(title := "Breaks", "", "Packets lost for each", y_scale="linear"))
+    for name, case in BREAK_CASES.items():
+        points.append(BenchPoint(title, (name,), case, default, lost_per_break))
+    title, start = "Time to lock: 4 users, 1 Rx", replace(_ALONE, users=4, lead_in=64, packets=4)
+    panels.append(
+        Panel(title, "Eb/N0 of a coded bit (dB)", "Symbols, up to 3000", y_scale="linear")
+    )
+    proposers = tuple(System(label, "ddls") for label in _PROPOSERS)
+    for x in (-2, 0, 2, 4, 6, 10, 15):
+        points.append(BenchPoint(title, (x,), replace(start, ebn0_db=x), proposers, time_to_lock))
     panels.append(Panel("1 user, 1 Rx", "Eb/N0 of a coded bit (dB)", "Share of packets lost"))
     points += [
         BenchPoint(
@@ -146,3 +212,29 @@ def field_users() -> Experiment:
     ]
     panels = [Panel(title, "Users", "Share of packets lost", "linear", "linear") for title in cases]
     return Experiment("field-users", "32-byte packets through the whole chain", panels, points, 30)
+
+
+def goodput(point: Point, system: System, run: Any, ideal_phase: bool) -> list[float]:
+    """The payload that arrives intact, in kbit/s at 1 Mchip/s."""
+    b, arrived = run.bench, 1 - packets_lost(point, system, run, ideal_phase)[0]
+    return [8e3 * b.payload_bytes * b.packets * arrived / (run.periods * b.length)]
+
+
+def parallel() -> Experiment:
+    """Goodput against the number of parallel codes, in packets of 1000 bytes."""
+    base = replace(_ALONE, ebn0_db=12, lead_in=1024, payload_bytes=1000)
+    titles = {1: "1 Rx", 2: "2 Rx"}
+    points = [
+        BenchPoint(
+            title,
+            (count,),
+            replace(base, rx_antennas=antennas, parallel=count, packets=count),
+            named("joint"),
+            goodput,
+        )
+        for antennas, title in titles.items()
+        for count in (1, 8, 16, 20, 24, 28, 32)
+    ]
+    labels = "Parallel codes", "Goodput (kbit/s)", "linear", "linear"
+    panels = [Panel(title, *labels) for title in titles.values()]
+    return Experiment("parallel", "32 chips at 1 Mchip/s, three paths, 12 dB", panels, points, 10)

@@ -40,13 +40,15 @@ def _plain(text: str) -> str:
 
 def _draw(experiment: Experiment, rows: Sequence[Row], phase: str) -> Figure:
     panels = experiment.panels
-    down = 2 if len(panels) == 4 else 1
-    across = len(panels) // down
+    across = len(panels) if len(panels) < 4 else 2
+    down = -(-len(panels) // across)
     named = any(isinstance(row.x, str) for row in rows)
-    size = max((4.8 if named else 4) * across, 6), (3.9 if named else 3.3) * down + 0.5
+    size = max((5.4 if named else 4) * across, 6), (3.9 if named else 3.3) * down + 0.5
     figure = Figure(figsize=size, constrained_layout=True)
     alike = len({panel.y_label for panel in panels}) == 1 and not named
     axes = figure.subplots(down, across, squeeze=False, sharey=alike).ravel()
+    for unused in axes[len(panels) :]:
+        unused.remove()
     spare = cycle(_SPARE_COLOURS)
     handles: dict[str, Any] = {}
     styles: dict[str, dict[str, Any]] = {}
@@ -58,7 +60,7 @@ def _draw(experiment: Experiment, rows: Sequence[Row], phase: str) -> Figure:
         marker = "" if dashed else _MARKERS[len(styles) % len(_MARKERS)]
         line = ":" if series == STYLES["single-user"][0] else "--" if dashed else "-"
         styles[series] = {"color": colour, "linestyle": line, "marker": marker}
-    for axis, panel in zip(axes, panels, strict=True):
+    for axis, panel in zip(axes, panels, strict=False):
         mine = [row for row in rows if row.panel == panel.title]
         if isinstance(mine[0].x, str):
             handles |= _cases(axis, panel, mine, styles)
@@ -145,12 +147,15 @@ def _cases(axis: Any, panel: Panel, rows: Sequence[Row], styles: dict[str, Any])
         beside = [other.series for other in rows if other.x == row.x]
         colour = styles[row.series]["color"]
         place = names.index(row.x) + _APART * (beside.index(row.series) - (len(beside) - 1) / 2)
-        line = axis.plot(row.value or row.high, place, "o" if row.value else "<", color=colour)[0]
+        shown = row.value if row.value or panel.y_scale != "log" else None
+        x, marker = (row.high, "<") if shown is None else (shown, "o")
+        line = axis.plot(x, place, marker, color=colour, clip_on=False)[0]
         line.set_markerfacecolor("white" if row.value and row.uncertain else colour)
         handles.setdefault(row.series, line)
         if row.value:
             axis.hlines(place, max(row.low, row.value / 100), row.high, color=colour)
     axis.set_yticks(range(len(names)), names)
     axis.invert_yaxis()
-    axis.set(xscale="log", xlabel=f"{panel.y_label} (an arrow is the limit for no errors)")
+    note = " (an arrow is the limit for no errors)" * (panel.y_scale == "log")
+    axis.set(xscale=panel.y_scale, xlabel=panel.y_label + note)
     return handles

@@ -60,6 +60,8 @@ class Part:
     bare: bool = False
     #: Whether the samples have no Q.
     real: bool = False
+    #: The parallel codes that its metadata says the link uses.
+    parallel: int | None = None
     frame_bytes: int = field(init=False)
 
     def __post_init__(self) -> None:
@@ -128,6 +130,7 @@ class Recording:
         samples: The length of each, or None for a pipe.
         sample_rate: In Hz, or None if it is not stated.
         signal: What the metadata says of the signal, as a `SignalInfo`.
+        parallel: The parallel codes that it says the link uses, or None.
         gaps: For each loss of samples, the index of the next and how many were lost, or None.
         files: The files that it is read from.
         warnings: What was amiss and did not stop the reading.
@@ -145,7 +148,7 @@ class Recording:
         if rates and rates[-1] > rates[0] * (1 + 1e-6):
             raise ValueError(f"the antennas must share one sample rate, got {rates} Hz")
         self.sample_rate = rates[0] if rates else None
-        self.signal = parts[0].signal
+        self.signal, self.parallel = parts[0].signal, parts[0].parallel
         self.bare = any(part.bare for part in parts)
         self.gaps = parts[0].gaps
         if any(list(part.gaps) != list(self.gaps) for part in parts):

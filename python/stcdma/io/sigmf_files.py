@@ -13,14 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from .._util import checks, text
-from .._util.limits import MAX_METADATA_BYTES, MAX_RX_ANTENNAS
+from .._util.limits import MAX_CODE_LENGTH, MAX_METADATA_BYTES, MAX_RX_ANTENNAS
 from .folders import Archive, Folder
 from .raw import component_type
 from .recording import Part, SignalInfo, frame_bytes
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
-#: The namespace of our own fields, which are those of `SignalInfo`.
+#: The namespace of our own fields, which are those of `SignalInfo` and "parallel".
 EXTENSION = "stcdma"
 #: Version 0.1 of `transmit` gave these only in its description.
 _OLD_DESCRIPTION = re.compile(r"Alamouti DS-CDMA .*, (\d+) samples a chip, .* roll-off ([\d.]+)")
@@ -42,7 +42,7 @@ def recording_part(folder: Folder, meta_name: str) -> Part:
         if size is None:
             raise ValueError(f"its data file, {folder.describe(data_name)}, is missing")
         spans = _spans(meta, size, frame_bytes(component, antennas, real))
-        gaps, signal = _gaps(meta), _signal(meta, rate)
+        gaps, signal, parallel = _gaps(meta), _signal(meta, rate), _parallel(meta)
     except ValueError as error:
         raise ValueError(f"{label}: {error}") from None
     files = [folder.path(meta_name), folder.path(data_name)]
@@ -50,7 +50,18 @@ def recording_part(folder: Folder, meta_name: str) -> Part:
     checksum = str(meta.get_global_field("core:sha512") or "").strip().lower() or None
     name = folder.describe(data_name)
     return Part(
-        name, opener, component, antennas, spans, files, rate, gaps, checksum, signal, real=real
+        name,
+        opener,
+        component,
+        antennas,
+        spans,
+        files,
+        rate,
+        gaps,
+        checksum,
+        signal,
+        real=real,
+        parallel=parallel,
     )
 
 
@@ -139,6 +150,12 @@ def _signal(meta: Any, rate: float | None) -> SignalInfo:
     return SignalInfo(
         **{k: checks.real(f"{EXTENSION}:{k}", v) for k, v in fields.items() if v is not None}
     )
+
+
+def _parallel(meta: Any) -> int | None:
+    name = f"{EXTENSION}:parallel"
+    stated = meta.get_global_field(name)
+    return None if stated is None else checks.integer(name, stated, 1, MAX_CODE_LENGTH)
 
 
 def _gaps(meta: Any) -> list[tuple[int, int | None]]:

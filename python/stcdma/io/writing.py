@@ -68,6 +68,7 @@ def write_sigmf(
     description: str,
     sample_type: str = "cf32",
     signal: SignalInfo | None = None,
+    parallel: int = 1,
 ) -> None:
     """Write a SigMF recording with interleaved channels. Both files appear, or neither.
 
@@ -79,6 +80,7 @@ def write_sigmf(
         description: Any text.
         sample_type: "cf32", "cs16" or "cs8".
         signal: What a receiver would otherwise have to be told.
+        parallel: The link's parallel codes, which are stated beside `signal`.
     """
     import sigmf
 
@@ -98,8 +100,9 @@ def write_sigmf(
             "core:description": description,
         }
         if signal is not None:
-            fields["core:extensions"] = [{"name": EXTENSION, "version": "1.0.0", "optional": True}]
+            fields["core:extensions"] = [{"name": EXTENSION, "version": "1.1.0", "optional": True}]
             fields |= {f"{EXTENSION}:{k}": v for k, v in signal._asdict().items() if v is not None}
+            fields[f"{EXTENSION}:parallel"] = parallel
         meta = sigmf.SigMFFile(global_info=fields)
         meta.add_capture(0)
         meta_file.write(meta.dumps().encode() + b"\n")

@@ -12,7 +12,7 @@ from .multiuser import MultiuserReceiver
 from .outlet import Report, Synchronised
 from .receiver import LinkReceiver, Received
 from .synchroniser import Synchroniser
-from .transmitter import LinkTransmitter
+from .transmitter import LinkTransmitter, MultiuserTransmitter
 
 __all__ = [
     "Arrival",
@@ -20,6 +20,7 @@ __all__ = [
     "LinkReceiver",
     "LinkTransmitter",
     "MultiuserReceiver",
+    "MultiuserTransmitter",
     "Received",
     "Report",
     "SyncState",

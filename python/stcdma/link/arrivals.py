@@ -1,9 +1,9 @@
 """When and how well each packet came."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._util.arrays import Array
-from ..packets import Deframer, Packet
+from ..packets import Deframer, Packet, ParallelDeframer
 from .chain import Chain
 
 
@@ -25,7 +25,7 @@ class Arrival(NamedTuple):
 class Unpacker:
     """Runs a `deframer` on the symbols that follow from a `chain`."""
 
-    def __init__(self, chain: Chain, deframer: Deframer) -> None:
+    def __init__(self, chain: Chain, deframer: Deframer | ParallelDeframer) -> None:
         self._chain, self.deframer = chain, deframer
         self.restart()
 
@@ -35,10 +35,17 @@ class Unpacker:
         self.arrivals: list[Arrival] = []
         self._symbols = 0
 
-    def process(self, soft: Array, sinrs: Array | None) -> list[Packet]:
-        """Take the next symbols, and return the packets that they complete."""
-        self._symbols, self.arrivals = self._symbols + len(soft), []
-        if not (len(soft) and self._chain.window.model.waveform.carries_packets):
+    def process(self, soft: Array, sinrs: Any, last: bool) -> list[Packet]:
+        """Take the next symbols, which may be the `last`, and return the packets now ready."""
+        self._symbols, self.arrivals = self._symbols + soft.shape[-1], []
+        packets = self._unpack(soft, sinrs) if soft.size else []
+        if last:
+            self.deframer.flush()
+            packets += self._unpack(soft[..., :0], soft[..., :0].real)
+        return packets
+
+    def _unpack(self, soft: Array, sinrs: Any) -> list[Packet]:
+        if not self._chain.window.model.waveform.carries_packets:
             return []
         packets = self.deframer.process(soft, sinrs)
         for ago, sinr_db in self.deframer.places:

@@ -34,7 +34,7 @@ from ..sync.history import History
 from ..sync.lock import Block, Lock
 from ..sync.loops import PathWindow
 from ..sync.sampler import Sampler, Timing
-from ..sync.search import PROPOSERS, Attempt, Budget, Deaf, Listener, Search
+from ..sync.search import PROPOSERS, Attempt, Budget, Leads, Listener, Search
 from ..sync.trial import PIECES, SEARCHED_BLOCKS, Trial
 from ..sync.verdict import AMPLE_SINR, CLEARLY
 from ..waveform.waveform import Waveform
@@ -74,8 +74,8 @@ class Radio(NamedTuple):
 class Chain:
     """From a radio's samples to the symbols of one user, or of the first `users` that are `given`.
 
-    With `given` codes, shape (users, tx, N), the joint detector gives the symbols. Experiments may
-    leave out some of the `proposers`.
+    With `given` codes, shape (users, tx, N), the joint detector gives the symbols, and the lock is
+    held on any of the first `leads` users. Experiments may leave out some of the `proposers`.
     """
 
     def __init__(
@@ -85,13 +85,13 @@ class Chain:
         radio: Radio,
         given: Array | None = None,
         users: int = 1,
+        leads: int = 1,
         proposers: Collection[str] = PROPOSERS,
     ) -> None:
         self._paths, self._users, self._sampler = paths, users, Sampler(waveform.pulse)
-        self._proposers, self.radio = proposers, radio
-        self.window, self.tuner, self._search, self._listener, self.joint = self._parts(
-            waveform, radio, given
-        )
+        self._lead_count, self._proposers, self.radio = leads, proposers, radio
+        self.joint: JointStage | None = None
+        self.window, self.tuner, self._leads, self.joint = self._parts(waveform, radio, given)
         self._searched = self._search.samples_for()
         self.conditioner = Conditioner(radio.rx_antennas, WORKING_RATE, self.window.model.length)
         keep_freed_memory()
@@ -106,14 +106,14 @@ class Chain:
         if given is None and (waveform, offset) == (self.window.model.waveform, self.radio.offset):
             return
         radio = self.radio._replace(offset=offset)
-        window, tuner, search, listener, joint = self._parts(waveform, radio, given)
+        window, tuner, leads, joint = self._parts(waveform, radio, given)
         self._drain()
-        self.window, self.tuner, self._search, self._listener = window, tuner, search, listener
+        self.window, self.tuner, self._leads = window, tuner, leads
         self.radio, self.joint = radio, joint or self.joint
 
     def _parts(
         self, waveform: Waveform, radio: Radio, given: Array | None
-    ) -> tuple[PathWindow, Tuner, Search, Listener, JointStage | None]:
+    ) -> tuple[PathWindow, Tuner, Leads, JointStage | None]:
         """Check the arguments, and return the parts that depend on the user or the tuning."""
         window = PathWindow(waveform, self._paths, radio.rx_antennas)
         model, name = window.model, "a synchroniser's code length"
@@ -124,9 +124,24 @@ class Chain:
         carrier = checks.real("max_carrier_offset", radio.max_carrier_offset, 0, MAX_CARRIER_OFFSET)
         clock = checks.real("max_clock_ppm", radio.max_clock_ppm, 0, MAX_CLOCK_PPM) * 1e-6
         joint = None if given is None else JointStage(model, given, self._users)
-        searched = window, self._sampler, carrier, clock
-        listener = Listener if waveform.carries_packets and "word" in self._proposers else Deaf
-        return window, tuner, Search(*searched, self._proposers), listener(*searched), joint
+        windows = [window]
+        if self._lead_count > 1 and (stage := joint or self.joint):
+            others = (waveform.with_codes(np.sign(c)) for c in stage.given[1 : self._lead_count])
+            windows += [PathWindow(other, self._paths, model.rx_antennas) for other in others]
+        return (
+            window,
+            tuner,
+            Leads(windows, self._sampler, (carrier, clock), self._proposers),
+            joint,
+        )
+
+    @property
+    def _search(self) -> Search:
+        return self._leads.current.search
+
+    @property
+    def _listener(self) -> Listener:
+        return self._leads.current.listener
 
     def reset(self) -> None:
         """Forget everything."""
@@ -137,7 +152,7 @@ class Chain:
         self.conditioner.reset()
         if self.joint:
             self.joint.reset()
-        self._listener.reset()
+        self._leads.reset()
         self._history = History(self.conditioner, self._listener.lead)
         #: The samples given so far, and the position and index of the first after each break.
         self._taken, self._anchors = 0, deque([(0.0, 0)], maxlen=_ANCHORS)
@@ -216,7 +231,7 @@ class Chain:
             self._finish()
         self._searched_last = self.diagnosis
         self.conditioner.flush()
-        self._listener.reset()
+        self._leads.reset()
         self._history = History(self.conditioner, self._listener.lead, self._history.end)
         self._anchors.append((self._history.end, self._taken))
         self._budget = Budget()
@@ -308,7 +323,8 @@ class Chain:
         """Take a new lock at each packet that the present one, if any, did not receive."""
         history, listener = self._history, self._listener
         for word in listener.heard(history):
-            had = self._outlet.sinr_on(word.start, listener.symbols(word)) if self.lock else 0
+            known = word.start, listener.symbols(word), self._leads.current.user
+            had = self._outlet.sinr_on(*known) if self.lock else 0
             opening = listener.read(history, word, self.timing) if had < AMPLE_SINR else None
             # An SINR that is measured on one word is good to about 1 dB.
             if opening and opening.sinr > 2 * had:
@@ -324,12 +340,17 @@ class Chain:
     def _look(self) -> None:
         """Search, unless a sync word has come, and act on what is found."""
         history, lock = self._history, self.lock
+        first = self._first_searched() - history.origin
+        batch = Batch(self.window.model, self._sampler, history.samples, history.bursts).after(
+            first
+        )
+        if not self._listener.words and (lock is None or self._unseen):
+            self._leads.take(self._leads.likeliest(batch), self._outlet.position)
         self._listener.catch_up(history)
         if self._listener.words:
             return
-        first = self._first_searched() - history.origin
-        batch = Batch(self.window.model, self._sampler, history.samples, history.bursts)
-        attempt = self._search.attempt(batch.after(first), self._budget)
+        batch = batch._replace(model=self._leads.current.window.model)
+        attempt = self._search.attempt(batch, self._budget)
         self.heard |= attempt.heard
         if found := attempt.found:
             found = found._replace(timing=found.timing._replace(start=found.timing.start + first))
@@ -352,8 +373,8 @@ class Chain:
     def _begin_lock(self, found: Trial, packet: int = 0) -> None:
         self._enter(SyncState.SEARCHING, None)
         if self.joint:
-            self.joint.restart()
-        lock = Lock(self.window, self._sampler, found, self.joint, packet)
+            self.joint.restart(self._leads.current.user)
+        lock = Lock(self._leads.current.window, self._sampler, found, self.joint, packet)
         self._outlet.begin_lock(self._history.origin + lock.timing.start)
         self._enter(SyncState.LOCKED, lock)
         self.timing, self.locks = lock.timing, self.locks + 1
@@ -366,6 +387,7 @@ class Chain:
                 return
             try:
                 self._outlet.add(block := lock.step(history))
+                self._follow_strongest(lock)
             except (np.linalg.LinAlgError, ArithmeticError):
                 lock.finish(failed=True)
                 self._lose()
@@ -373,6 +395,12 @@ class Chain:
             self.timing = lock.timing
             if self._judge(lock, block) and until == math.inf:
                 self._vouch(block.end)
+
+    def _follow_strongest(self, lock: Lock) -> None:
+        """Move the lock to another of the wanted users, if its own has fallen far behind."""
+        user = self.joint.better_lead(len(self._leads.all)) if self.joint else None
+        if user is not None and lock.change_user(user, self._leads.all[user].window, self._history):
+            self._leads.take(user, self._outlet.position)
 
     def _judge(self, lock: Lock, block: Block) -> bool:
         """Change state by the lock's latest block. Tell whether its symbols are beyond doubt."""

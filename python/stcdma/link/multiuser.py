@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._util import checks
 from .._util.arrays import Array
+from ..codes.book import check_users
 from ..packets import Coder, Deframer, ViterbiCoder
 from ..receivers.joint import User, given_codes
 from ..sync.detectors.joint import JointStage
@@ -20,19 +21,12 @@ from .receiver import Received
 from .synchroniser import Synchroniser
 
 
-def _check_list(codes: Any) -> None:
-    if not isinstance(codes, (Sequence, np.ndarray)) or not len(codes) or np.ndim(codes[0]) != 2:
-        raise ValueError(
-            f"codes must list at least one user's array (tx, N), got {checks.shown(codes)}"
-        )
-
-
 class MultiuserReceiver:
     """Receives several users of one transmitter, with one lock and one channel estimate.
 
     Args:
-        codes: Those of each user that has an output, shape (users, tx, N). The lock is taken on the
-            first, who must be sending. The others may come and go.
+        codes: Those of each user that has an output, shape (users, tx, N). They may come and go,
+            and the lock is held on one of the strongest.
         paths, rx_antennas, samples_per_chip, rolloff: As for `Synchroniser`.
         max_carrier_offset, max_clock_ppm, offset: As for `Synchroniser`.
         others: The codes of users that are only to be cancelled. Those not given are learnt.
@@ -64,12 +58,12 @@ class MultiuserReceiver:
         coder: Coder | None = None,
         offset: float = 0.0,
     ) -> None:
-        _check_list(codes)
+        check_users(codes)
         model = SignalModel(Waveform.of(codes[0], rolloff=rolloff), paths)
         self._others = others
         self._given = given = self._all_codes(model, codes)
         radio = Radio(rx_antennas, samples_per_chip, max_carrier_offset, max_clock_ppm, offset)
-        self._chain = Chain(model.waveform, paths, radio, given, len(codes))
+        self._chain = Chain(model.waveform, paths, radio, given, len(codes), leads=len(codes))
         #: Has the lock's state and offsets.
         self.synchroniser = Synchroniser._of(self._chain, gives_chips=False)
         #: Have each user's counts of packets.
@@ -90,7 +84,7 @@ class MultiuserReceiver:
 
     def set_codes(self, codes: Sequence[Any]) -> None:
         """Switch to as many other users' `codes`, of the same shape. A new search follows."""
-        _check_list(codes)
+        check_users(codes)
         checks.one_of("the number of codes, while running,", len(codes), [len(self.deframers)])
         old = self.synchroniser.model
         model = SignalModel(old.waveform.with_codes(codes[0]), old.paths)
@@ -135,10 +129,7 @@ class MultiuserReceiver:
 
     def flush(self) -> list[Received]:
         """Return the rest, at the end of the input or at a break in it. A new search follows."""
-        received = self._unpacked(self._chain.flush())
-        for deframer in self.deframers:
-            deframer.flush()
-        return received
+        return self._unpacked(self._chain.flush(), last=True)
 
     @property
     def _joint(self) -> JointStage:
@@ -146,13 +137,11 @@ class MultiuserReceiver:
         return self._chain.joint
 
     def _all_codes(self, model: SignalModel, codes: Sequence[Any]) -> Array:
-        if len(given_codes(model, codes, "codes")) < len(codes):
-            raise ValueError("codes must differ from user to user, got the same twice")
         return given_codes(model, [*codes, *np.sign(given_codes(model, self._others))])
 
-    def _unpacked(self, output: Output) -> list[Received]:
+    def _unpacked(self, output: Output, last: bool = False) -> list[Received]:
         return [
-            Received(soft, unpacker.process(soft, sinrs))
+            Received(soft, unpacker.process(soft, sinrs, last))
             for unpacker, soft, sinrs in zip(
                 self._unpackers, output.soft, output.sinrs, strict=True
             )

@@ -151,9 +151,9 @@ class Outlet:
         while self._waiting and self._waiting[0].end <= position:
             self._give(self._waiting.pop(0), BLOCK_SYMBOLS)
 
-    def sinr_on(self, position: float, known: Array) -> float:
-        """Return the SINR with which the waiting blocks gave `known` symbols from a position."""
-        rows = [block.symbols.soft[0] for block in self._waiting if block.symbols]
+    def sinr_on(self, position: float, known: Array, user: int) -> float:
+        """Return the SINR that the waiting blocks have on a user's `known` symbols there."""
+        rows = [block.symbols.soft[user] for block in self._waiting if block.symbols]
         if not rows:
             return 0.0
         soft, first = joined(rows), round((position - self._waiting[0].start) / self._span)

@@ -6,9 +6,10 @@ from numpy.typing import ArrayLike
 
 from .._util import checks
 from .._util.arrays import Array
-from ..packets import Coder, Deframer, Packet, ViterbiCoder
+from ..codes import parallel_codes
+from ..packets import Coder, Deframer, Packet, ParallelDeframer, ViterbiCoder
 from ..receivers import ALGORITHMS, DEFAULT_ALGORITHM
-from ..receivers.joint import Joint, User, given_codes
+from ..receivers.joint import Joint, User
 from ..receivers.receiver import find_algorithm
 from ..waveform.model import SignalModel
 from ..waveform.waveform import Waveform
@@ -16,7 +17,7 @@ from .arrivals import Arrival, Unpacker
 from .chain import Chain, Radio
 from .diagnosis import Diagnosis
 from .outlet import Output, Report
-from .sources import OwnSymbols, SecondReceiver
+from .sources import OwnSymbols, SecondReceiver, all_codes
 from .synchroniser import Synchroniser
 
 
@@ -30,8 +31,9 @@ class Received(NamedTuple):
 class LinkReceiver:
     """A whole receiver: from a radio's samples to one user's symbols and packets.
 
-    It knows only that user's codes. The soft symbols keep time with the samples, and are zeros
-    while there is no lock. One detector gives them, and steers the carrier and clock loops.
+    It knows only that user's codes, and takes a steady or a keyed transmitter. The soft symbols
+    keep time with the samples, and are zeros while there is no lock. One detector gives them, and
+    steers the carrier and clock loops.
 
     Args:
         codes, paths, rx_antennas, samples_per_chip, rolloff: As for `Synchroniser`.
@@ -42,6 +44,8 @@ class LinkReceiver:
         others: For "joint", other users' codes, shape (users, tx, N). Those not given are learnt.
         modulation: "qpsk" or "bpsk". Packets and "joint" take only QPSK, so BPSK gives soft symbols
             alone.
+        parallel: How many of the `parallel_codes` the transmitter uses. More than one are detected
+            jointly, and the soft symbols are those of the first.
 
     >>> import stcdma
     >>> framer, link = stcdma.Framer(), LinkReceiver()
@@ -66,6 +70,7 @@ class LinkReceiver:
         others: Any = None,
         offset: float = 0.0,
         modulation: str = "qpsk",
+        parallel: int = 1,
     ) -> None:
         kind, waveform = find_algorithm(algorithm), Waveform.of(codes, modulation, rolloff)
         if kind.needs_training:
@@ -73,14 +78,25 @@ class LinkReceiver:
         if coder is not None:
             waveform.require_qpsk("packets", "leave coder out, and take the soft symbols")
         radio = Radio(rx_antennas, samples_per_chip, max_carrier_offset, max_clock_ppm, offset)
-        given = given_codes(SignalModel(waveform, paths), None) if kind is Joint else None
-        self._chain = chain = Chain(waveform, paths, radio, given)
         own = kind in (ALGORITHMS[DEFAULT_ALGORITHM], Joint)
-        self._source = OwnSymbols(chain, kind) if own else SecondReceiver(chain, kind)
+        if (parallel := len(parallel_codes(codes, parallel))) > 1:
+            waveform.require_qpsk("parallel codes")
+            if not own:
+                raise ValueError(
+                    "parallel codes are detected jointly, so algorithm must be left out or "
+                    f"'joint', got {checks.shown(algorithm)}"
+                )
+            kind = Joint
+        given = all_codes(SignalModel(waveform, paths), parallel, None) if kind is Joint else None
+        self._chain = chain = Chain(waveform, paths, radio, given, parallel)
+        self._source = OwnSymbols(chain, kind, parallel) if own else SecondReceiver(chain, kind)
         #: Has the lock's state and offsets.
         self.synchroniser = Synchroniser._of(chain, gives_chips=not own)
+        coder = coder or ViterbiCoder()
         #: Has the counts of packets.
-        self.deframer = Deframer(codes, coder or ViterbiCoder())
+        self.deframer = (
+            Deframer(codes, coder) if parallel == 1 else ParallelDeframer(codes, coder, parallel)
+        )
         self._unpacker = Unpacker(chain, self.deframer)
         if others is not None:
             self.configure(others=others)
@@ -159,10 +175,10 @@ class LinkReceiver:
 
     def flush(self) -> Received:
         """Return the rest, at the end of the input or at a break in it. A new search follows."""
-        received = self._unpacked(self._chain.flush(), last=True)
-        self.deframer.flush()
-        return received
+        return self._unpacked(self._chain.flush(), last=True)
 
     def _unpacked(self, output: Output, last: bool = False) -> Received:
         soft, sinrs = self._source.symbols(output, last)
-        return Received(soft, self._unpacker.process(soft, sinrs))
+        if isinstance(self.deframer, ParallelDeframer):
+            return Received(soft, self._unpacker.process(output.soft, output.sinrs, last))
+        return Received(soft, self._unpacker.process(soft, sinrs, last))

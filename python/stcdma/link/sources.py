@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from .._util.arrays import Array, joined
+from ..codes import parallel_codes
 from ..receivers import Algorithm, Receiver
 from ..receivers.joint import given_codes
 from ..receivers.receiver import changed_settings
@@ -14,11 +17,18 @@ from .locks import receive_locks
 from .outlet import Output, Report
 
 
+def all_codes(model: SignalModel, parallel: int, others: Any) -> Array:
+    """Return a user's `parallel` codes, and then those of the `others`."""
+    own = parallel_codes(np.sign(model.codes), parallel)
+    return given_codes(model, [*own, *np.sign(given_codes(model, others))])
+
+
 class OwnSymbols:
     """Those of the detector that holds the lock, for the default algorithm and for "joint"."""
 
-    def __init__(self, chain: Chain, kind: type[Algorithm]) -> None:
+    def __init__(self, chain: Chain, kind: type[Algorithm], parallel: int = 1) -> None:
         self._chain, self._kind, self._settings = chain, kind, kind.Settings
+        self._parallel = parallel
 
     def reset(self) -> None:
         """It keeps nothing of the stream."""
@@ -28,16 +38,15 @@ class OwnSymbols:
         model, joint = self._chain.window.narrow, self._chain.joint
         self._settings = changed_settings(self._kind, model, self._settings, changes)
         if joint and changes:
-            joint.use_codes(given_codes(model, self._settings.others))
+            joint.use_codes(all_codes(model, self._parallel, self._settings.others))
 
     def set_codes(self, codes: Any) -> None:
         """Switch the chain to another user."""
         chain, old = self._chain, self._chain.window.narrow
         if (waveform := old.waveform.with_codes(codes)) is not old.waveform:
             model = SignalModel(waveform, old.paths)
-            given = (
-                given_codes(model, getattr(self._settings, "others", None)) if chain.joint else None
-            )
+            others = getattr(self._settings, "others", None)
+            given = all_codes(model, self._parallel, others) if chain.joint else None
             chain.retune(waveform, chain.radio.offset, given)
 
     def symbols(self, output: Output, last: bool) -> tuple[Array, Array | None]:

@@ -1,29 +1,156 @@
 """From packets to a radio's samples."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._util import checks
 from .._util.arrays import Array
+from .._util.limits import MAX_USERS
+from ..codes import as_codes, parallel_codes
+from ..codes.book import check_like, check_users
 from ..packets import Framer
 from ..transmit.other_users import OtherUsers
-from ..transmit.spreader import Spreader
-from ..waveform.pulse import PulseShaper
+from ..waveform.alamouti import spread_users
+from ..waveform.pulse import REACH, PulseShaper
+
+#: The most that a user's power may be set to, in dB.
+_STRONGEST = 100
 
 
-class LinkTransmitter:
-    """A whole transmitter: from packets to a radio's samples, which never reach full scale.
+class MultiuserTransmitter:
+    """A base station: several users' packets, summed into samples that never reach full scale.
+
+    Args:
+        framers: A `Framer` for each user, with that user's codes. Give them the packets to send.
+        codes: Each user's spreading codes, shape (users, tx_antennas, N), as +1/-1 or 0/1.
+        powers_db: Each user's power; -inf or None switches it off, and its packets wait. Left out,
+            all are 0. At 0 dB each, the users just fill the converter. If they would overfill it,
+            all are turned down alike.
+        samples_per_chip: The sample rate over the chip rate, from 1.4 to 100, whole or not.
+        rolloff: That of the root-raised-cosine pulse, from 0.1 to 1.
+        backoff_db: How far under full scale the highest possible peak lies.
+        offset: Where to put the signal, in cycles per sample.
+        other_users: Adds so many users at 0 dB, with random codes and symbols.
+
+    >>> from stcdma import code_book
+    >>> codes = [code_book(user=n) for n in range(2)]
+    >>> station = MultiuserTransmitter([Framer(own) for own in codes], codes, [0, -6])
+    >>> station.framers[1].send(b"hello")
+    >>> station.generate(5000).shape
+    (2, 5000)
+    """
+
+    def __init__(
+        self,
+        framers: Sequence[Framer],
+        codes: Sequence[Any],
+        powers_db: Sequence[float | None] | None = None,
+        samples_per_chip: float = 2,
+        rolloff: float = 0.35,
+        backoff_db: float = 1,
+        offset: float = 0,
+        other_users: int = 0,
+    ) -> None:
+        self.framers, self._shape = list(framers), check_users(codes)[0].shape
+        self.antennas, self._length = self._shape
+        self._shaper = PulseShaper(
+            self.antennas, samples_per_chip, rolloff, self._length, 1, backoff_db, offset
+        )
+        #: The samples that a symbol takes, to the nearest.
+        self.symbol_samples = round(self._length * self._shaper.samples_per_chip)
+        self._others: OtherUsers | None = None
+        self._taken = -1
+        self._use(codes)
+        self.set_powers_db(powers_db)
+        self.set_other_users(other_users)
+        self.reset()
+
+    def reset(self) -> None:
+        """Start a new stream with the framers' next symbols."""
+        self._ready: Array = np.zeros((self.antennas, 0), np.complex64)
+        self._shaper.reset()
+
+    def set_codes(self, codes: Any) -> None:
+        """Switch to as many other users' `codes`, of the same shape. Packets begun are lost."""
+        self._use(codes)
+        for framer, own in zip(self.framers, codes, strict=True):
+            framer.set_codes(own)
+        self.set_other_users(self._others.users if self._others else 0)
+
+    def set_powers_db(self, powers_db: Sequence[float | None] | None) -> None:
+        """Change `powers_db`."""
+        powers_db = [0] * len(self.framers) if powers_db is None else powers_db
+        if np.ndim(np.array(powers_db, object)) != 1 or len(powers_db) != len(self.framers):
+            raise ValueError(
+                f"powers_db must have a value for each of the {len(self.framers)} users, "
+                f"got {checks.shown(powers_db)}"
+            )
+        self._amplitudes = [
+            0.0
+            if power is None or power == -math.inf
+            else 10 ** (checks.real("each of powers_db", power, -_STRONGEST, _STRONGEST) / 20)
+            for power in powers_db
+        ]
+
+    def set_other_users(self, other_users: int) -> None:
+        """Change `other_users`. The level of each user follows, so that the sum still fits."""
+        users = checks.integer("other_users", other_users, 0, MAX_USERS)
+        taken = OtherUsers.number_of(np.sign(self._codes[0][0]), users)
+        if (users, taken) != (self._others.users if self._others else 0, self._taken):
+            shape = self._length, self.antennas
+            self._others = OtherUsers(users, 0, 0, "random", *shape, taken) if users else None
+            self._taken = taken
+
+    def set_offset(self, offset: float) -> None:
+        """Change `offset`, in cycles per sample."""
+        self._shaper.configure(offset=offset)
+
+    def generate(self, count: int) -> Array:
+        """Return the next `count` samples, shape (antennas, count)."""
+        count = checks.integer("count", count, 0)
+        while (missing := count - self._ready.shape[1]) > 0:
+            symbols = 2 * -(-missing // (2 * self.symbol_samples))
+            rows = [
+                np.atleast_2d(
+                    framer.generate(symbols) if on else np.zeros((len(own), symbols), "F")
+                )
+                for framer, own, on in zip(self.framers, self._codes, self._amplitudes, strict=True)
+            ]
+            new = self._shaper.process(self._chips(np.concatenate(rows)))
+            self._ready = np.concatenate([self._ready, new], axis=1) if self._ready.size else new
+        samples, self._ready = self._ready[:, :count], self._ready[:, count:]
+        return samples
+
+    def _use(self, codes: Any) -> None:
+        users = check_users(codes)
+        checks.one_of("the number of codes, as of framers,", len(users), [len(self.framers)])
+        check_like(np.sign(users[0]), self._shape)
+        self._codes = [
+            parallel_codes(np.sign(own), framer.parallel) / self._length**0.5
+            for own, framer in zip(users, self.framers, strict=True)
+        ]
+
+    def _chips(self, symbols: Array) -> Array:
+        """Sum the symbols of every code, at levels that add up to 1 at most."""
+        levels = np.repeat(self._amplitudes, [len(own) for own in self._codes])
+        scale = 1 / (max(levels.sum(), len(levels)) + (self._others.users if self._others else 0))
+        chips = spread_users(symbols, np.concatenate(self._codes) * (scale * levels)[:, None, None])
+        if self._others:
+            chips += self._others.generate(chips.shape[1]) * np.float32(scale)
+        return chips
+
+
+class LinkTransmitter(MultiuserTransmitter):
+    """A whole transmitter for one user: from packets to samples that never reach full scale.
 
     Args:
         framer: A `Framer` with the same codes. Give it the packets to send.
         codes: The user's spreading codes, shape (tx_antennas, N), as +1/-1 or 0/1. None means
             `code_book()`.
-        samples_per_chip: The sample rate over the chip rate, from 1.4 to 100, whole or not.
-        rolloff: That of the root-raised-cosine pulse, from 0.1 to 1.
-        other_users: Adds so many users of equal power, with random codes and symbols.
-        backoff_db: How far under full scale the highest possible peak lies.
-        offset: Where to put the signal, in cycles per sample.
+        samples_per_chip, rolloff, other_users, backoff_db, offset: As for `MultiuserTransmitter`.
 
     >>> transmitter = LinkTransmitter(Framer(), other_users=3)
     >>> transmitter.framer.send(b"hello")
@@ -41,55 +168,20 @@ class LinkTransmitter:
         backoff_db: float = 1,
         offset: float = 0,
     ) -> None:
-        self.framer, self._spreader = framer, Spreader(codes)
-        self.antennas, length = self._spreader.tx_antennas, self._spreader.length
-        self._shaper = PulseShaper(
-            self.antennas, samples_per_chip, rolloff, length, 1, backoff_db, offset
-        )
-        self._codes = codes
-        self._others: OtherUsers | None = None
-        self._taken = -1
-        self.set_other_users(other_users)
-        #: The samples that a symbol takes, to the nearest.
-        self.symbol_samples = round(length * self._shaper.samples_per_chip)
-        self.reset()
-
-    def reset(self) -> None:
-        """Start a new stream with the framer's next symbols."""
-        self._ready: Array = np.zeros((self.antennas, 0), np.complex64)
-        self._shaper.reset()
+        self.framer, tuning = framer, (samples_per_chip, rolloff, backoff_db, offset)
+        super().__init__([framer], [np.sign(as_codes(codes))], None, *tuning, other_users)
 
     def set_codes(self, codes: Any) -> None:
         """Switch to another user's `codes`, of the same shape. A packet on its way is lost."""
-        self._spreader.set_codes(codes)
-        self.framer.set_codes(codes)
-        self._codes = codes
-        self.set_other_users(self._others.users if self._others else 0)
+        super().set_codes([np.sign(as_codes(codes))])
 
-    def set_other_users(self, other_users: int) -> None:
-        """Change `other_users`. The level of each user follows, so that the sum still fits."""
-        users = checks.integer("other_users", other_users, 0)
-        taken, length = OtherUsers.number_of(self._codes, users), self._spreader.length
-        if (users, taken) != (self._others.users if self._others else 0, self._taken):
-            self._others = (
-                OtherUsers(users, 0, 0, "random", length, self.antennas, taken) if users else None
-            )
-            self._taken = taken
-            self._shaper.configure(users=users + 1)
+    def transmission(self) -> Array:
+        """Return the next packet alone, with its pulses' tails, or no samples if none waits.
 
-    def set_offset(self, offset: float) -> None:
-        """Change `offset`, in cycles per sample."""
-        self._shaper.configure(offset=offset)
-
-    def generate(self, count: int) -> Array:
-        """Return the next `count` samples, shape (antennas, count)."""
-        count = checks.integer("count", count, 0)
-        while (missing := count - self._ready.shape[1]) > 0:
-            pairs = -(-missing // (2 * self.symbol_samples))
-            chips = self._spreader.process(self.framer.generate(2 * pairs))
-            if self._others:
-                chips += self._others.generate(chips.shape[1])
-            new = self._shaper.process(chips)
-            self._ready = np.concatenate([self._ready, new], axis=1) if self._ready.size else new
-        samples, self._ready = self._ready[:, :count], self._ready[:, count:]
-        return samples
+        This is for a keyed transmitter, in place of `generate`.
+        """
+        symbols = self.framer.next_packets()
+        if not symbols.size:
+            return np.zeros((self.antennas, 0), np.complex64)
+        chips = np.pad(self._chips(symbols), [(0, 0), (0, 2 * REACH)])
+        return np.concatenate([self._shaper.process(chips), self._shaper.flush()], axis=1)

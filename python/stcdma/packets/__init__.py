@@ -3,6 +3,7 @@
 from .deframer import Deframer, Packet
 from .format import Coder
 from .framer import Framer
+from .parallel import ParallelDeframer
 from .transfer import FileAssembler, file_payloads, identify
 from .viterbi import ViterbiCoder
 
@@ -12,6 +13,7 @@ __all__ = [
     "FileAssembler",
     "Framer",
     "Packet",
+    "ParallelDeframer",
     "ViterbiCoder",
     "file_payloads",
     "identify",

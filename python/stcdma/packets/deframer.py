@@ -102,6 +102,10 @@ class _Parser:
         """The symbols taken so far."""
         return self._first + len(self._symbols)
 
+    @property
+    def open_for(self) -> int:
+        return self.end - self._open.body + PREFIX_SYMBOLS if self._open else 0
+
     def extend(self, symbols: Array) -> None:
         """Take more symbols, and forget those that are done with."""
         keep = self._tried if self._open is None else min(self._open.body, self._tried)
@@ -212,6 +216,11 @@ class Deframer:
     def detected(self) -> int:
         """Sync words found whose packets have ended."""
         return self.good + self.bad
+
+    @property
+    def open_for(self) -> int:
+        """How many symbols ago the packet began that is being received; 0 if there is none."""
+        return max(parser.open_for for parser in self._parsers)
 
     @property
     def undecodable(self) -> int:

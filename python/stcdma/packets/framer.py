@@ -8,14 +8,15 @@ import numpy as np
 from .._util import checks
 from .._util.arrays import Array, joined
 from .._util.limits import MAX_PAYLOAD_BYTES, MAX_QUEUED_BYTES
-from ..codes import as_codes
+from ..codes import as_codes, parallel_codes
 from ..codes.book import check_like
 from ..waveform import qpsk
 from ..waveform.alamouti import fold
-from .format import HEADER_SYMBOLS, SEQUENCES, SYNC_SYMBOLS, VERSIONS, Coder, Header, PacketFormat
+from .format import PREFIX_SYMBOLS, SEQUENCES, VERSIONS, Coder, Header, PacketFormat
 
-#: Symbols of fill to send before the first packet, in which a receiver locks.
-LEAD_IN = 4608
+#: Symbols of fill to send before a file. Under far stronger users only the blind search finds ours,
+#: and it takes this many.
+LEAD_IN = 1024
 #: Fill is made this many symbols at a time, which is all that a new packet can wait behind.
 _FILL_SYMBOLS = 64
 #: What an empty payload counts for against the queue's limit.
@@ -32,6 +33,10 @@ class Framer:
         coder: A `Coder`, to code the payloads convolutionally.
         packet_version: 2 survives bursts, fades and phase slips far better than 1, but receivers of
             gr-stcdma 0.1 cannot read it.
+        parallel: Sends on so many of the `parallel_codes` at once. Each packet goes whole on the
+            first code that is free.
+        queue_symbols: Above 0, the queue is full once what waits would take so many symbol periods.
+        lead_in: Symbols of fill that go before any packet.
 
     >>> from stcdma import Deframer
     >>> framer = Framer()
@@ -41,9 +46,18 @@ class Framer:
     """
 
     def __init__(
-        self, codes: Any = None, coder: Coder | None = None, packet_version: int = 1
+        self,
+        codes: Any = None,
+        coder: Coder | None = None,
+        packet_version: int = 1,
+        parallel: int = 1,
+        queue_symbols: int = 0,
+        lead_in: int = 0,
     ) -> None:
-        self._format, self._coder = PacketFormat(codes), coder
+        self._formats, self._coder = list(map(PacketFormat, parallel_codes(codes, parallel))), coder
+        self.parallel = len(self._formats)
+        self._most_symbols = checks.integer("queue_symbols", queue_symbols, 0) * self.parallel
+        self._lead_in = checks.integer("lead_in", lead_in, 0)
         self._shape = as_codes(codes).shape
         self._version = checks.integer(
             "packet_version", packet_version, min(VERSIONS), max(VERSIONS)
@@ -53,8 +67,9 @@ class Framer:
     def reset(self) -> None:
         """Empty the queue and start the same stream again."""
         self._queue: deque[bytes] = deque()
-        self._queued_bytes = self._fills = 0
-        self._ready = joined([])
+        self._queued_bytes = self._queued_symbols = 0
+        # For each code: the pieces of fill made so far, and the symbols that have not gone out.
+        self._fills, self._ready = [0] * self.parallel, [joined([])] * self.parallel
         #: Packets begun so far.
         self.sent = 0
 
@@ -66,15 +81,17 @@ class Framer:
     def set_codes(self, codes: Any) -> None:
         """Switch to another user's `codes`, of the same shape. The queue is kept."""
         check_like(codes, self._shape)
-        self._format = PacketFormat(codes)
+        self._formats = list(map(PacketFormat, parallel_codes(codes, self.parallel)))
 
     def packet_symbols(self, payload_bytes: int) -> int:
         """Return how many symbols a packet of `payload_bytes` takes."""
         body = Header(payload_bytes, 0, self._coder is not None, self._version).body_symbols
-        return SYNC_SYMBOLS + HEADER_SYMBOLS + body
+        return PREFIX_SYMBOLS + body
 
     def fits(self, payload_bytes: int) -> bool:
         """Tell whether the queue has room for a packet of `payload_bytes`."""
+        if 0 < self._most_symbols <= self._queued_symbols:
+            return False
         return self._queued_bytes + payload_bytes + _QUEUE_OVERHEAD <= MAX_QUEUED_BYTES
 
     def send(self, payload: bytes) -> None:
@@ -83,26 +100,46 @@ class Framer:
             raise ValueError(f"a payload must be bytes, got {checks.shown(payload)}")
         payload = bytes(payload)
         checks.integer("a payload's bytes", len(payload), 0, MAX_PAYLOAD_BYTES)
+        if self._most_symbols:
+            checks.integer("the symbols waiting", self._queued_symbols, 0, self._most_symbols - 1)
         queued = self._queued_bytes + len(payload) + _QUEUE_OVERHEAD
         self._queued_bytes = checks.integer("the bytes waiting", queued, 0, MAX_QUEUED_BYTES)
+        self._queued_symbols += self.packet_symbols(len(payload))
         self._queue.append(payload)
 
     def generate(self, count: int) -> Array:
-        """Return the next `count` symbols."""
-        pieces, missing = [self._ready], checks.integer("count", count, 0) - len(self._ready)
-        while missing > 0:
-            pieces.append(fold(self._next(), self._format.tx_antennas))
-            missing -= len(pieces[-1])
-        ready = np.concatenate(pieces) if len(pieces) > 1 else self._ready
-        self._ready = ready[count:]
-        return ready[:count]
+        """Return the next `count` symbols; with parallel codes, a row of them for each."""
+        count = checks.integer("count", count, 0)
+        pieces, lengths = [[row] for row in self._ready], [len(row) for row in self._ready]
+        while (shortest := min(lengths)) < count:
+            lane = lengths.index(shortest)
+            due = self._queue and self._fills[lane] * _FILL_SYMBOLS >= self._lead_in
+            pieces[lane].append(self._packet(lane) if due else self._fill(lane))
+            lengths[lane] += len(pieces[lane][-1])
+        rows = [np.concatenate(row) if len(row) > 1 else row[0] for row in pieces]
+        self._ready = [row[count:] for row in rows]
+        return rows[0][:count] if self.parallel == 1 else np.array([row[:count] for row in rows])
 
-    def _next(self) -> Array:
-        if not self._queue:
-            self._fills += 1
-            signs = self._format.signs(b"fill%d" % self._fills, 2 * _FILL_SYMBOLS)
-            return qpsk.decide(signs.view(np.complex64))
-        payload = self._queue.popleft()
+    def next_packets(self) -> Array:
+        """Return the next packet alone, for a keyed transmitter, with shape (parallel, n).
+
+        Parallel codes take a packet each, and fill up to the longest. If none waits, n is 0.
+        """
+        rows = [self._packet(lane) if self._queue else joined([]) for lane in range(self.parallel)]
+        count = max(map(len, rows))
+        for lane, row in enumerate(rows):
+            fills = [self._fill(lane) for _ in range(len(row), count, _FILL_SYMBOLS)]
+            rows[lane] = joined([row, *fills])[:count]
+        return np.array(rows)
+
+    def _fill(self, lane: int) -> Array:
+        self._fills[lane] += 1
+        signs = self._formats[lane].signs(b"fill%d" % self._fills[lane], 2 * _FILL_SYMBOLS)
+        return fold(qpsk.decide(signs.view(np.complex64)), self._shape[0])
+
+    def _packet(self, lane: int) -> Array:
+        payload, sequence = self._queue.popleft(), self.sent % SEQUENCES
+        symbols = self._formats[lane].encode(payload, sequence, self._coder, self._version)
         self._queued_bytes -= len(payload) + _QUEUE_OVERHEAD
-        self.sent += 1
-        return self._format.encode(payload, (self.sent - 1) % SEQUENCES, self._coder, self._version)
+        self._queued_symbols, self.sent = self._queued_symbols - len(symbols), self.sent + 1
+        return fold(symbols, self._shape[0])

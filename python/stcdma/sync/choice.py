@@ -22,6 +22,13 @@ from .verdict import AMPLE_SINR, Verdict, allows_filter
 _LONGEST_WAIT = 32
 
 
+def looking_back(batch: Batch, now: Timing) -> Timing:
+    """Return the timing of PIECES blocks ago."""
+    chips = PIECES * BLOCK_SYMBOLS * batch.model.length
+    start = now.start - chips * batch.sampler.spacing(now.clock)
+    return now._replace(start=start, phase=now.phase - now.carrier * chips)
+
+
 class _Backoff:
     """Comes due after 2 blocks, then after 4, 8 and so on; but not in the first `spared`."""
 
@@ -84,13 +91,10 @@ class Choice:
         if filtering and seen and sinr > AMPLE_SINR:
             self._trials.hasten()
             return False
-        symbols = PIECES * BLOCK_SYMBOLS
-        chips = symbols * self._model.length
-        start = now.start - chips * batch.sampler.spacing(now.clock)
+        symbols, timing = PIECES * BLOCK_SYMBOLS, looking_back(batch, now)
         trainable = len(self._latest) == PIECES and allows_filter(self._model, symbols)
-        if not self._trials.due(start >= batch.sampler.before if filtering else trainable):
+        if not self._trials.due(timing.start >= batch.sampler.before if filtering else trainable):
             return False
-        timing = now._replace(start=start, phase=now.phase - now.carrier * chips)
         if filtering:
             other = by_taps(batch, timing, symbols, backwards=False)
             better = other.sinr > sinr or not seen

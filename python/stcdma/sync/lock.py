@@ -10,7 +10,7 @@ import numpy as np
 from .._util.arrays import Array, energy
 from ..conditioning.front_end import BLOCK_SYMBOLS
 from .batch import LEAST_LEFT, Batch
-from .choice import Choice
+from .choice import Choice, looking_back
 from .detectors import Chips, Detection, Detector, Symbols, TrackerState
 from .detectors.joint import JointStage
 from .history import History
@@ -19,7 +19,7 @@ from .loops.window import FAINT, weaker_share
 from .sampler import Sampler, Timing
 from .search.profile import DelayProfile
 from .search.stretch import REACH
-from .trial import PIECES, Trial
+from .trial import PIECES, Trial, by_taps
 
 #: Timing moves slowly, and is measured once in so many blocks.
 _RETIME_EVERY = 2
@@ -112,8 +112,7 @@ class Lock:
             raise FloatingPointError("the detector has diverged")
         self._advance(turn, faster, shift)
         if not history.gaps and self._choice.hands_over(batch, self.timing):
-            self._detector, self._carrier = self._staged(), CarrierLoop()
-            self._clock.forget()
+            self._restage()
         start, end = (history.origin + each.start for each in (timing, self.timing))
         self.latest, received = detection, Block(start, end, block.chips, timing.carrier, detection)
         self._last_timing = timing._replace(start=start)
@@ -125,6 +124,19 @@ class Lock:
         """Give the last blocks their symbols: erased ones, if the numbers have gone wrong."""
         if owed := BLOCK_SYMBOLS * len(self._waiting):
             self._complete(Symbols.erased(owed) if failed else self._detector.finish())
+
+    def change_user(self, user: int, window: PathWindow, history: History) -> bool:
+        """Let another of the joint detector's users steer the loops. Tell whether it could."""
+        batch = Batch(window.model, self._sampler, history.samples, history.bursts)
+        timing = looking_back(batch, self.timing)
+        if self._joint is None or timing.start < self._sampler.before or len(self._waiting) != 1:
+            return False
+        found = by_taps(batch, timing, PIECES * BLOCK_SYMBOLS, backwards=False)
+        self._joint.detector.set_lead(user, found.soft.symbols[-BLOCK_SYMBOLS:])
+        self._model, self._choice = window.model, Choice(window.model, found, 0)
+        self._restage()
+        self.latest = self.latest._replace(state=TrackerState.TRACKING, evidence=None)
+        return True
 
     def path_span(self, history: History) -> int:
         """Return the delays that the latest block's strong paths span; 0 if that is unknown."""
@@ -156,6 +168,10 @@ class Lock:
 
     def _staged(self) -> Detector:
         return self._joint.behind(self._choice.linear) if self._joint else self._choice.linear
+
+    def _restage(self) -> None:
+        self._detector, self._carrier = self._staged(), CarrierLoop()
+        self._clock.forget()
 
     def _complete(self, ready: Symbols) -> None:
         for first in range(0, ready.soft.shape[1], BLOCK_SYMBOLS):

@@ -9,6 +9,8 @@ from .._util import checks
 _LONGEST_JITTER = 0.1
 #: With a clock that jitters, a gap must be this many times the largest of so many steps back.
 _JITTER_MARGIN, _REMEMBERED = 4, 32
+#: The stamps that are kept: a second's worth from a source that stamps every buffer.
+_KEPT = 4096
 
 
 class Timestamps:
@@ -27,10 +29,18 @@ class Timestamps:
 
     def __init__(self, sample_rate: float | None = None) -> None:
         self.sample_rate = sample_rate and checks.positive("sample_rate", sample_rate)
-        self._last: tuple[int, int, float] | None = None
+        self._stamps: deque[tuple[int, int, float]] = deque(maxlen=_KEPT)
         self._guess = 0.0
         #: The latest steps back, in samples, since the clock was last exact.
         self._back: deque[float] = deque(maxlen=_REMEMBERED)
+
+    def time_of(self, position: int) -> tuple[int, float] | None:
+        """Return a recent sample's time as whole seconds and a remainder, if that is known."""
+        if not (self._stamps and self.sample_rate):
+            return None
+        earlier = (stamp for stamp in reversed(self._stamps) if stamp[0] <= position)
+        stamped, seconds, fraction = next(earlier, self._stamps[0])
+        return seconds, fraction + (position - stamped) / self.sample_rate
 
     def lost(self, position: int, seconds: int, fraction: float) -> int:
         """Return how many samples were lost before a stamped one.
@@ -42,7 +52,8 @@ class Timestamps:
         """
         if not math.isfinite(fraction):
             return 0
-        last, self._last = self._last, (position, seconds, fraction)
+        last = self._stamps[-1] if self._stamps else None
+        self._stamps.append((position, seconds, fraction))
         if last is None:
             return 0
         count, elapsed = position - last[0], (seconds - last[1]) + (fraction - last[2])

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._util.arrays import Array, energy
 from ...waveform.model import SignalModel
+from ..ddls.search import SURE_SINR
 from .cancel import Window
 from .downlink import Downlink
 from .follower import OVERLAP, STEPS, Cancelled, Follower
@@ -56,15 +57,17 @@ class JointDetector:
     """Cancels every user whose codes are `given`, shape (users, tx, N), or can be learnt.
 
     The first `wanted` of the given users have an output. Call `take` with each block of chips, and
-    `give` with the linear receiver's symbols for the first user in that block, then or later.
+    `give` with the linear receiver's symbols for the `lead` user in that block, then or later.
     """
 
     def __init__(self, model: SignalModel, given: Array, wanted: int = 1) -> None:
         self._model, self.wanted, self.roster = model, wanted, Roster(model, given)
         self.restart()
 
-    def restart(self) -> None:
+    def restart(self, lead: int = 0) -> None:
         """Forget all but the codes. The next chips do not follow from the last."""
+        #: The wanted user that the linear receiver follows.
+        self.lead = lead
         self._chips: deque[Array] = deque(maxlen=_SEARCHED)
         self._held: deque[_Block] = deque()
         # The quarter turns that keep each receiver's output in step with what has been given out.
@@ -72,6 +75,17 @@ class JointDetector:
         self._blocks, self._starts, self._agreed = 0, 0, False
         self.state = JointState.STARTING
         self._forget_channel()
+
+    def set_lead(self, lead: int, linear: Array) -> None:
+        """Take note that a new linear receiver has another user, and these symbols to give next."""
+        match = complex(np.vdot(self._held[0].soft[:, lead], linear))
+        turn = self._model.constellation.nearest_turn(match).conjugate()
+        self.lead, self._linear_turn = lead, self._joint_turn * turn
+
+    @property
+    def latest_sinrs(self) -> Array:
+        """Each wanted user's SINR in the newest block, until that is given out."""
+        return self._held[-1].sinrs.mean(axis=0) if self._held else np.zeros(self.wanted)
 
     def use_codes(self, given: Array) -> None:
         """Replace the given codes, and forget those that were learnt."""
@@ -81,7 +95,7 @@ class JointDetector:
     @property
     def users(self) -> list[User]:
         """The users that are being received, the wanted one first."""
-        return [] if self._downlink is None else self.roster.users(self._downlink.levels)
+        return [] if self._downlink is None else self.roster.users(self._downlink.levels, self.lead)
 
     def channel(self, linear: Array) -> Array:
         """Return g, one row per receive antenna, of whichever receiver gave the last symbols."""
@@ -109,10 +123,10 @@ class JointDetector:
         """Return the oldest block's symbols (n, wanted), and the joint detector's SINRs for them.
 
         `trusted` says whether the linear receiver's symbols are the wanted user's. They take the
-        first column unless the `state` is then TRACKING.
+        lead's column unless the `state` is then TRACKING.
         """
         block = self._held.popleft()
-        joint = np.ascontiguousarray(block.soft[:, 0])
+        joint = np.ascontiguousarray(block.soft[:, self.lead])
         match = complex(np.vdot(joint, linear))
         agree = abs(match) ** 2 > _AGREE**2 * energy(joint) * energy(linear) > 0
         constellation = self._model.constellation
@@ -129,7 +143,7 @@ class JointDetector:
             self.state = JointState.TRACKING
         else:
             self.state = JointState.ASSISTED if trusted else JointState.STARTING
-            soft[:, 0] = linear * self._linear_turn
+            soft[:, self.lead] = linear * self._linear_turn
         return soft, block.sinrs
 
     def _forget_channel(self) -> None:
@@ -140,7 +154,8 @@ class JointDetector:
         self._wait = self._until_search = _FIRST_WAIT
         self._failed_searches = 0
         self.roster.sinrs[:] = 0
-        #: Whether the decisions account for the latest chips, which shows that they are right.
+        #: Whether the decisions must be right: they account for the latest chips, or a wanted user
+        #: other than the lead is clear.
         self.explained = False
 
     def _detect(self, chips: Array, channel: Array | None) -> _Block | None:
@@ -155,8 +170,9 @@ class JointDetector:
         followed = self._follower.follow(chips, downlink, noise)
         if not energy(followed.soft) < np.inf:
             raise ArithmeticError("the joint detector has diverged")
-        explained = self.explained = followed.unexplained < EXPLAINED
         soft, sinrs = followed.soft[:, : self.wanted], followed.sinrs[OVERLAP:, : self.wanted]
+        beside = np.delete(sinrs.mean(axis=0), self.lead).max(initial=0) > SURE_SINR
+        explained = self.explained = bool(beside or followed.unexplained < EXPLAINED)
         if continued and self._held:
             self._held[-1].soft[-OVERLAP // 2 :] = soft[OVERLAP // 2 : OVERLAP]
         if explained or channel is not None:

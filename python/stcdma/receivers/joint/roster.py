@@ -91,18 +91,19 @@ class Roster:
         self._evidence = np.zeros_like(self.codes)
         self._silent = np.zeros(len(given), int)
 
-    def users(self, levels: Array) -> list[User]:
-        """Return those that are present at these levels, if the wanted user is."""
+    def users(self, levels: Array, lead: int = 0) -> list[User]:
+        """Return those that are present at these levels, if the `lead` user is."""
         present, chips = self.sinrs > _PRESENT, self.codes * self._model.length**0.5
+        reference = levels[0 if present[0] else lead] + 1e-20
         return [
             User(
                 np.where(chips[user] < 0, -1, 1),
                 bool(user < self.given),
-                float(20 * np.log10((levels[user] + 1e-20) / (levels[0] + 1e-20))),
+                float(20 * np.log10((levels[user] + 1e-20) / reference)),
                 float(10 * np.log10(self.sinrs[user])),
                 int(np.count_nonzero(abs(chips[user]) < _SURE)),
             )
-            for user in np.flatnonzero(present & present[0])
+            for user in np.flatnonzero(present & present[lead])
         ]
 
     def update(self, found: Detection, sinrs: Array) -> Downlink:

@@ -10,6 +10,9 @@ from ...waveform.model import SignalModel
 from .interface import Chips, Detection, Detector, Symbols, TrackerState
 from .phase import turned_back
 
+#: The lock moves to a user that is this much stronger: 6 dB, which chance does not give in a block.
+_LEAD_MARGIN = 4
+
 
 class JointStage:
     """Gives the symbols of the first `wanted` of the `given` users. It outlasts a lock."""
@@ -19,23 +22,31 @@ class JointStage:
     def __init__(self, model: SignalModel, given: Array, wanted: int) -> None:
         model.waveform.require_qpsk("the joint receiver", "leave algorithm out")
         model.check_dimension()
-        self._model, self._given, self.detector = model, given, JointDetector(model, given, wanted)
+        self._model, self.given, self.detector = model, given, JointDetector(model, given, wanted)
         self.quality = Quality()
 
     def reset(self) -> None:
         """Forget everything."""
-        self.use_codes(self._given)
+        self.use_codes(self.given)
         self.restart()
 
-    def restart(self) -> None:
-        """Prepare for a new lock. The codes that were learnt are kept."""
-        self.detector.restart()
+    def restart(self, lead: int = 0) -> None:
+        """Prepare for a new lock, on the `lead` user. The codes that were learnt are kept."""
+        self.detector.restart(lead)
         self.quality = Quality()
 
     def use_codes(self, given: Array) -> None:
         """Replace the given codes."""
-        self._given = given
+        self.given = given
         self.detector.use_codes(given)
+
+    def better_lead(self, among: int) -> int | None:
+        """Return which of the first so many users would hold the lock far better, if any."""
+        if among == 1:
+            return None
+        sinrs = self.detector.latest_sinrs[:among]
+        best = int(sinrs.argmax())
+        return best if sinrs[best] > _LEAD_MARGIN * max(sinrs[self.detector.lead], 1) else None
 
     def behind(self, linear: Detector) -> Detector:
         """Return this detector, working behind another from now on."""
@@ -45,6 +56,9 @@ class JointStage:
     def step(self, block: Chips) -> Detection:
         linear, detector = self._linear.step(block), self.detector
         trusted = linear.state is not TrackerState.COASTING
+        if detector.wanted > 1 and (not trusted or (linear.evidence and linear.evidence.disturbed)):
+            # Its user may have left, and the phases of nothing would spoil all the others.
+            linear = linear._replace(phases=np.zeros(1))
         chips = turned_back(block.chips[:, : BLOCK_SYMBOLS * self._model.length], linear.phases)
         detector.take(chips, linear.channel if trusted else None)
         ready, state = self._give(linear.ready, trusted), linear.state
@@ -68,6 +82,6 @@ class JointStage:
             # Bursts and gaps take the same share from every user.
             sinrs *= theirs / (theirs.max() + 1e-30)
             if self.detector.state is not JointState.TRACKING:
-                sinrs[0] = theirs
-            self.quality.update(np.ascontiguousarray(soft[0]))
+                sinrs[self.detector.lead] = theirs
+            self.quality.update(np.ascontiguousarray(soft[self.detector.lead]))
         return symbols

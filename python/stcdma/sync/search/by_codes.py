@@ -5,6 +5,7 @@ stands still nor one above the noise. It fails under strong other users.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,10 +18,18 @@ from . import lines
 from .stretch import Candidate, Stretch
 
 
+class Peak(NamedTuple):
+    """A coarse carrier, the wide window's first delay, and its energy over the most of noise."""
+
+    carrier: float
+    delay: int
+    prominence: float
+
+
 def propose(stretch: Stretch, thorough: bool) -> Iterator[Candidate]:
     """Yield the strongest window of delays, if noise would not stand out so far."""
-    coarse, delay = _strongest(stretch)
-    if delay is None:
+    coarse, delay, prominence = strongest(stretch)
+    if not prominence > 1:
         return
     window, count = stretch.window, stretch.chips.shape[1]
     if stretch.highest_clock * count > window.model.paths / 2:
@@ -52,8 +61,8 @@ def despread_powers(chips: Array, codes: Array) -> Array:
     return 2 * fft.fft(by_lag, 2 * length, axis=0).real - by_lag[0].real
 
 
-def _strongest(stretch: Stretch) -> tuple[float, int | None]:
-    """Return the best coarse carrier, and the wide window's first delay if that stands out."""
+def strongest(stretch: Stretch) -> Peak:
+    """Return the coarse carrier and the window of delays that hold most energy."""
     window, model, count = stretch.window, stretch.window.model, stretch.chips.shape[1]
     length, weights = model.length, window.weights
     # No longer than the paths stay in the window, at the furthest clock.
@@ -68,10 +77,10 @@ def _strongest(stretch: Stretch) -> tuple[float, int | None]:
     fingers = model.tx_antennas * len(weights)
     shape = symbols * model.rx_antennas * fingers / (1 + fingers / length)
     chance = gammainccinv(shape, FALSE_ALARM / held.size) / shape
-    stands_out = held.max() > chance * np.median(powers[which]) * weights.sum()
-    return float(bins[which]) / (2 * length), (
-        int(delay) - window.margin
-    ) % length if stands_out else None
+    prominence = float(held.max() / (chance * np.median(powers[which]) * weights.sum() + 1e-30))
+    return Peak(
+        float(bins[which]) / (2 * length), (int(delay) - window.margin) % length, prominence
+    )
 
 
 def _clock_range(stretch: Stretch) -> tuple[float, float]:

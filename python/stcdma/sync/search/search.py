@@ -90,6 +90,11 @@ class Search:
             return Attempt(self._from_the_start(best), stretch.heard, best.sinr)
         return Attempt(None, stretch.heard, sinr, carriers)
 
+    def prominences(self, batch: Batch, windows: Sequence[PathWindow]) -> list[float]:
+        """Return how far each of several users stands out from the rest, by its codes."""
+        stretch = self._stretch(batch)
+        return [by_codes.strongest(stretch._replace(window=each)).prominence for each in windows]
+
     def _aliases(self, carrier: float) -> list[float]:
         alias = self._window.model.waveform.alias
         highest = max(self._highest_carrier, alias)

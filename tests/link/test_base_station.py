@@ -1,0 +1,156 @@
+"""Several users' packets from one transmitter, and one user's on parallel codes."""
+
+import bench_signals as bench
+import numpy as np
+import pytest
+import reference
+from gnuradio import stcdma
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import oaconvolve
+
+from stcdma.packets import ParallelDeframer
+
+USERS = [stcdma.code_book(user=n) for n in range(3)]
+
+
+def through_a_room(samples, ebn0_db, codes_sent, seed=0, rx=2, length=32):
+    """Three paths, an oscillator 3 ppm off, and noise against the mean power of one code."""
+    rng = np.random.default_rng(seed)
+    taps = reference.gaussian(rng, (rx, len(samples), 6)) * [1, 0.7, 0, 0, 0, 0.5]
+    heard = oaconvolve(samples[None], taps, axes=-1).sum(axis=1)
+    heard /= np.sqrt(np.mean(abs(heard) ** 2, axis=1, keepdims=True) * 2 * length / codes_sent)
+    heard = bench.resampled(heard, 3) * np.exp(7350j * np.pi / 1e6 * np.arange(heard.shape[1]))
+    return heard + np.sqrt(0.5 * 10 ** (-ebn0_db / 10)) * reference.gaussian(rng, heard.shape)
+
+
+def station(**settings):
+    framers = [stcdma.Framer(codes, stcdma.ConvolutionalCoder(), 2) for codes in USERS]
+    return stcdma.MultiuserTransmitter(framers, USERS, **settings)
+
+
+def test_the_signal_is_the_sum_of_the_users_own_at_their_powers():
+    alone = [stcdma.LinkTransmitter(stcdma.Framer(c), c).generate(9000) for c in USERS]
+    expected = (alone[0] + 0.1 * alone[2]) / 3
+    np.testing.assert_allclose(
+        station(powers_db=[0, None, -20]).generate(9000), expected, atol=1e-6
+    )
+
+
+@given(st.lists(st.lists(st.floats(-60, 60) | st.none(), min_size=3, max_size=3), max_size=4))
+def test_no_change_of_powers_reaches_full_scale(changes):
+    sender = station(backoff_db=0)
+    for powers in [[0, 0, 0], *changes]:
+        sender.set_powers_db(powers)
+        assert abs(sender.generate(1000).view("f")).max() <= 1
+
+
+def test_a_user_that_is_off_keeps_its_packets():
+    sender = station(powers_db=[0, -np.inf, 0])
+    sender.framers[1].send(b"later")
+    sender.generate(50_000)
+    assert sender.framers[1].waiting == 1
+    with pytest.raises(ValueError, match=r"a value for each of the 3 users, got \[0\]"):
+        sender.set_powers_db([0])
+
+
+@pytest.mark.parametrize(("seed", "rx", "ebn0_db"), [(0, 2, 15), (1, 1, 12), (2, 2, 30)])
+def test_the_lock_is_held_on_whichever_user_is_sending(seed, rx, ebn0_db):
+    sender, pieces, sent = station(), [], [[], [], []]
+    steps = (
+        [None, None, 0],
+        [None, 0, 0],
+        [0, 0, None],
+        [0, None, None],
+        [0, 0, -10],
+        [None, None, 0],
+    )
+    for powers in steps:
+        # Each change falls in the middle of a packet of a user that stays.
+        sender.set_powers_db(powers)
+        pieces.append(sender.generate(64 * 1200))
+        later = steps[min(steps.index(powers) + 1, len(steps) - 1)]
+        for user in range(3):
+            if powers[user] == later[user] == 0:
+                sent[user].append(bytes([user, len(pieces)]) * 16)
+                sender.framers[user].send(sent[user][-1])
+        pieces.append(sender.generate(64 * (300 + 37 * seed)))
+    pieces.append(sender.generate(64 * 1500))
+    samples = through_a_room(np.concatenate(pieces, axis=1), ebn0_db, 1.4, seed, rx)
+    receiver = stcdma.MultiuserReceiver(USERS, rx_antennas=rx)
+    got = [[packet.payload for packet in user.packets] for user in receiver.process(samples)]
+    assert got == sent
+    assert [user.codes.tolist() for user in receiver.users] == [USERS[2].tolist()]
+
+
+def test_parallel_codes_are_the_users_own_times_walsh_functions():
+    codes = stcdma.parallel_codes(USERS[1], 32)
+    walsh = [[(-1) ** (row & chip).bit_count() for chip in range(32)] for row in range(32)]
+    np.testing.assert_array_equal(codes, USERS[1] * np.array(walsh)[:, None])
+    with pytest.raises(ValueError, match="must be a power of two, got 31"):
+        stcdma.Framer(stcdma.code_book("gold", 31), parallel=2)
+    with pytest.raises(ValueError, match=r"between 1 and the code length \(32\), got 33"):
+        stcdma.LinkReceiver(parallel=33)
+    with pytest.raises(ValueError, match="detected jointly"):
+        stcdma.LinkReceiver(algorithm="ccm", parallel=2)
+
+
+@given(st.lists(st.integers(0, 200), max_size=12), st.integers(1, 4), st.integers(1, 3000))
+def test_packets_of_any_sizes_come_out_in_the_order_sent(sizes, parallel, step):
+    framer, deframer = (
+        stcdma.Framer(parallel=parallel + 1),
+        ParallelDeframer(None, None, parallel + 1),
+    )
+    for size in sizes:
+        framer.send(bytes(size))
+    symbols, got = framer.generate(8000), []
+    for part in np.split(symbols, range(step + 200, 8000, step + 200), axis=1):
+        got += deframer.process(part, np.full(part.shape, 100))
+    assert [(len(payload), number) for payload, number in got] == [
+        (s, n) for n, s in enumerate(sizes)
+    ]
+
+
+@pytest.mark.parametrize(("damaged", "waits"), [(slice(0, 300), False), (slice(400, 500), True)])
+def test_a_lost_packet_holds_the_rest_up_no_longer_than_it_lasts(damaged, waits):
+    framer, deframer = stcdma.Framer(parallel=2), ParallelDeframer(None, None, 2)
+    for size in (200, 1):
+        framer.send(bytes(size))
+    symbols, sinrs = framer.generate(1200), np.full((2, 600), 100)
+    symbols[0, damaged] = 1
+    counts = [len(deframer.process(half, sinrs)) for half in np.split(symbols, 2, axis=1)]
+    assert counts == ([0, 1] if waits else [1, 0])
+
+
+@pytest.mark.parametrize(
+    ("length", "parallel", "rx", "keyed"),
+    [(32, 16, 2, False), (32, 8, 1, False), (16, 4, 2, True), (8, 3, 2, False), (64, 5, 3, True)],
+)
+def test_a_link_on_parallel_codes(length, parallel, rx, keyed):
+    codes = stcdma.code_book(length=length)
+    framer = stcdma.Framer(codes, stcdma.ConvolutionalCoder(), 2, parallel, lead_in=1024)
+    sender, payloads = (
+        stcdma.LinkTransmitter(framer, codes),
+        [b"%d" % 7**n for n in range(2 * parallel)],
+    )
+    for payload in payloads:
+        framer.send(payload)
+    if keyed:
+        pieces = [np.pad(sender.transmission(), [(0, 0), (9999, 0)]) for _ in range(2)]
+    else:
+        pieces = [sender.generate(2 * length * 2400)]
+    samples = through_a_room(np.concatenate(pieces, axis=1), 14, parallel, 3, rx, length)
+    receiver = stcdma.LinkReceiver(codes, rx_antennas=rx, parallel=parallel)
+    got = receiver.process(samples).packets + receiver.flush().packets
+    assert [packet.payload for packet in got] == payloads
+
+
+def test_a_queue_that_is_bounded_in_time():
+    framer = stcdma.Framer(parallel=2, queue_symbols=1000)
+    while framer.fits(46):
+        framer.send(bytes(46))
+    assert framer.waiting == 4  # Of 504 symbols each, on two codes.
+    with pytest.raises(ValueError, match="the symbols waiting must be between 0 and 1999"):
+        framer.send(b"")
+    framer.generate(1)
+    assert framer.fits(46)
