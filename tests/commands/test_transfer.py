@@ -9,6 +9,7 @@ import pytest
 import radio
 import reference
 import sigmf
+from broken import through_a_room
 from flowgraphs import run, source
 from gnuradio import blocks, channels, gr
 
@@ -189,3 +190,32 @@ def test_a_full_disk_is_a_clear_error_and_leaves_the_old_file(command, folder, m
     status, _, errors = command("transmit", "codes", "--codes", "codes", "--output", "tx")
     assert (status, "No space left" in errors) == (2, True)
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+@pytest.mark.parametrize("options", [[], ["--parallel", 4], ["--sample-rate", 2.4e6]], ids=str)
+def test_a_keyed_recording_has_only_packets(command, folder, options):
+    content, samples = transmit(command, folder, 700, "--keyed", "--packet-bytes", 100, *options)
+    silent = np.flatnonzero(np.diff(samples[0] == 0))
+    assert np.count_nonzero(np.diff(silent) > 20_000) == (2 if "--parallel" in options else 7)
+    assert command("receive", "tx", "--codes", "codes", "--output", "got")[0] == 0
+    assert (folder / "got").read_bytes() == content
+
+
+def test_60_kb_on_16_codes_lasts_under_1_35_s_and_arrives_at_12_db(command, folder):
+    content, samples = transmit(command, folder, 60_000, "--parallel", 16)
+    assert samples.shape[1] < 1.35 * 2e6
+    np.save("heard.npy", through_a_room(samples, 12, 16).astype("F"))
+    assert (
+        command("receive", "heard.npy", "--codes", "codes", "--parallel", 16, "--output", "got")[0]
+        == 0
+    )
+    assert (folder / "got").read_bytes() == content
+
+
+def test_a_receiver_that_is_given_too_few_codes_says_so(command, folder):
+    samples = transmit(command, folder, 400, "--parallel", 4, "--packet-bytes", 50)[1]
+    status, _, errors = command("receive", "tx", "--codes", "codes", "--parallel", 2)
+    assert (status, "--parallel is 2, but the recording states 4" in errors) == (1, True)
+    assert "missing packets, counted from 0: 2-3, 6-7" in errors
+    np.save("bare.npy", samples)
+    assert "give --parallel" in command("receive", "bare.npy", "--codes", "codes")[2]

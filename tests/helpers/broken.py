@@ -76,3 +76,13 @@ def broken(seed, dropped=0, paused=0, gain_db=0, breaks=3, **settings):
         samples = np.concatenate([samples[:, :at], silence, later], axis=1)
     link.samples = samples.astype("F")
     return link
+
+
+def through_a_room(samples, ebn0_db, codes_sent, seed=0, rx=2, length=32):
+    """Three paths, an oscillator 3 ppm off, and noise against the mean power of one code."""
+    rng = np.random.default_rng(seed)
+    taps = reference.gaussian(rng, (rx, len(samples), 6)) * [1, 0.7, 0, 0, 0, 0.5]
+    heard = oaconvolve(samples[None], taps, axes=-1).sum(axis=1)
+    heard /= np.sqrt(np.mean(abs(heard) ** 2, axis=1, keepdims=True) * 2 * length / codes_sent)
+    heard = bench.resampled(heard, 3) * np.exp(7350j * np.pi / 1e6 * np.arange(heard.shape[1]))
+    return heard + np.sqrt(0.5 * 10 ** (-ebn0_db / 10)) * reference.gaussian(rng, heard.shape)

@@ -1,27 +1,15 @@
 """Several users' packets from one transmitter, and one user's on parallel codes."""
 
-import bench_signals as bench
 import numpy as np
 import pytest
-import reference
+from broken import through_a_room
 from gnuradio import stcdma
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import oaconvolve
 
 from stcdma.packets import ParallelDeframer
 
 USERS = [stcdma.code_book(user=n) for n in range(3)]
-
-
-def through_a_room(samples, ebn0_db, codes_sent, seed=0, rx=2, length=32):
-    """Three paths, an oscillator 3 ppm off, and noise against the mean power of one code."""
-    rng = np.random.default_rng(seed)
-    taps = reference.gaussian(rng, (rx, len(samples), 6)) * [1, 0.7, 0, 0, 0, 0.5]
-    heard = oaconvolve(samples[None], taps, axes=-1).sum(axis=1)
-    heard /= np.sqrt(np.mean(abs(heard) ** 2, axis=1, keepdims=True) * 2 * length / codes_sent)
-    heard = bench.resampled(heard, 3) * np.exp(7350j * np.pi / 1e6 * np.arange(heard.shape[1]))
-    return heard + np.sqrt(0.5 * 10 ** (-ebn0_db / 10)) * reference.gaussian(rng, heard.shape)
 
 
 def station(**settings):

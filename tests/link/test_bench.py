@@ -1,6 +1,7 @@
 """The whole receiver against what a bench adds: strong signals, filters, skew and poor carriers."""
 
 from functools import cache
+from itertools import product
 
 import bench_signals as bench
 import numpy as np
@@ -264,10 +265,11 @@ def test_the_block_says_why_there_is_no_lock():
 
 
 def test_a_drifting_carrier_costs_no_sinr():
-    link, variances = bench.scene(1, 5, users=10, rx=2, packets=36), []
-    seconds = np.arange(link.samples.shape[1]) / bench.RATE
-    for hertz_per_second in (0, 150):
+    variances = np.zeros(2)
+    for seed, (case, hertz_per_second) in product((1, 2, 3), enumerate((0, 150))):
+        link = bench.scene(seed, 5, users=10, rx=2, packets=36)
+        seconds = np.arange(link.samples.shape[1]) / bench.RATE
         drifted = link.samples * np.exp(1j * np.pi * hertz_per_second * seconds**2).astype("F")
         soft = stcdma.LinkReceiver(link.codes, 6, 2).process(drifted).soft[-15000:]
-        variances.append(np.mean(abs(soft - stcdma.qpsk.decide(soft)) ** 2))
-    assert 10 * np.log10(variances[1] / variances[0]) < 0.05
+        variances[case] += np.mean(abs(soft - stcdma.qpsk.decide(soft)) ** 2)
+    assert 10 * np.log10(variances[1] / variances[0]) < 0.03

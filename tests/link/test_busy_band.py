@@ -101,11 +101,10 @@ def test_nulled_symbols_are_received_and_blanked_ones_erased():
         assert sync.sinr_db > 18
 
 
-def test_a_step_in_gain_is_no_burst_for_long():
+def test_a_step_in_gain_is_no_burst():
     samples = quiet().samples.copy()
     samples[:, 100_000:] *= 5
-    bursts = cleaned(samples)[1]
-    assert 99_990 <= bursts[0].first < bursts[-1].end < 112_100
+    assert cleaned(samples)[1] == []
     assert bench.lost(quiet(), whole(receiver(quiet()), samples)[1]) == 0
 
 

@@ -15,7 +15,7 @@ LINK = reference.downlink(7, users=4, rx=2, count=620, length=16)
 DAMAGED = LINK.chips.copy()
 DAMAGED[0, 2500], DAMAGED[:, 7800:] = np.nan, 1e4 * DAMAGED[:, 7800:]
 AIR = radio.air(0, users=2, count=2700, length=16, lead=777)
-AIR.samples[:, 45000:] *= 1e3
+AIR.samples[:, 45000:] = 1e3 * np.roll(AIR.samples[:, 45000:], 21)
 AIR.samples[:, 20000:20300] *= 30
 
 

@@ -125,7 +125,7 @@ def test_a_transmitter_that_returns_weaker_loses_nothing():
     assert bench.lost(link, received(link, samples)[0]) == 0
 
 
-@pytest.mark.parametrize(("length", "delay"), [(32, 9.3), (32, 14), (64, 20.5)])
+@pytest.mark.parametrize(("length", "delay"), [(32, 9.3), (32, 14), (64, 11.5)])
 def test_a_far_echo_is_received_through_and_named_with_the_paths_that_take_it_in(length, delay):
     link = bench.scene(59, rx=2, version=2, length=length, paths=((0, 0), (delay, 0)), packets=2)
     receiver = stcdma.LinkReceiver(link.codes, rx_antennas=2)
@@ -159,3 +159,14 @@ def test_the_impairments_break_a_stream_as_they_say():
     assert kinds[0] == pytest.approx(np.resize([1] * 300 + [0] * 20, 1060))
     assert kinds[1] == pytest.approx(np.resize([1] * 300 + [0] * 100, 1000))
     assert kinds[2] == pytest.approx([1] * 501 + [10] * 499)
+
+
+@pytest.mark.parametrize("silence", [0, 2000, 30_000])
+def test_keyed_packets_with_no_noise_and_zeros_between(silence):
+    sender, receiver = stcdma.LinkTransmitter(stcdma.Framer()), stcdma.LinkReceiver()
+    for number in range(8):
+        sender.framer.send(bytes(number))
+        receiver.process(np.pad(sender.transmission().sum(axis=0), (silence, 0)))
+        assert not receiver.synchroniser.removed.tones
+    receiver.flush()
+    assert (receiver.deframer.good, receiver.deframer.bad) == (8, 0)

@@ -154,7 +154,8 @@ def _find(
                 end = n + 1
             elif end == count and not last:
                 break
-            hit[n:end] = (powers[n:end] <= _EMPTY * level) | (powers[n:end] > _LASTS * level)
+            else:
+                hit[n:end] = (powers[n:end] <= _EMPTY * level) | (powers[n:end] > _LASTS * level)
         if level and not 1 / _DRIFT < level * scale * scale < _DRIFT:
             scale = 1 / math.sqrt(level)
         for each in range(n, end):

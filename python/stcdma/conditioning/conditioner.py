@@ -28,6 +28,8 @@ _PROBE_EVERY = 12
 _DC_MEMORY = 24
 #: DC is measured afresh when what is left of it has this share of the power.
 _DC_STEP = 0.05
+#: A cell is constant if no more than this share of its power varies.
+_CONSTANT = 1e-5
 
 
 @dataclass(frozen=True)
@@ -165,6 +167,10 @@ class Conditioner:
         exciser, quiet = self._exciser, self._blanker.is_quiet(powers)
         if not (quiet or powers.max() < np.inf):
             samples[~np.isfinite(samples)] = 0
+        if not quiet:
+            # Silence is a constant once DC has been taken from it, and would pass for a tone.
+            silent = powers < (1 + _CONSTANT) * squared(means).sum(axis=0)
+            samples[:, silent.repeat(self._cell)[:count]] = powers[silent] = 0
         if exciser.active or not quiet or self._chunks % _PROBE_EVERY == 0:
             exciser.probe(samples)
         if exciser.active:

@@ -36,7 +36,7 @@ from ..sync.loops import PathWindow
 from ..sync.sampler import Sampler, Timing
 from ..sync.search import PROPOSERS, Attempt, Budget, Leads, Listener, Search
 from ..sync.trial import PIECES, SEARCHED_BLOCKS, Trial
-from ..sync.verdict import AMPLE_SINR, CLEARLY
+from ..sync.verdict import CLEARLY
 from ..waveform.waveform import Waveform
 from . import diagnosis
 from .diagnosis import Diagnosis
@@ -323,19 +323,20 @@ class Chain:
         """Take a new lock at each packet that the present one, if any, did not receive."""
         history, listener = self._history, self._listener
         for word in listener.heard(history):
+            if (opening := listener.read(history, word)) is None:
+                continue
             known = word.start, listener.symbols(word), self._leads.current.user
-            had = self._outlet.sinr_on(*known) if self.lock else 0
-            opening = listener.read(history, word, self.timing) if had < AMPLE_SINR else None
+            agrees = self.lock and self.lock.agrees_with(opening.trial)
             # An SINR that is measured on one word is good to about 1 dB.
-            if opening and opening.sinr > 2 * had:
+            if agrees and 2 * self._outlet.sinr_on(*known) > opening.sinr:
+                self._packet_end = -math.inf
+            else:
                 self.searches, self.heard = self.searches + (self.lock is None), True
                 self._begin_lock(opening.trial, opening.symbols)
                 span = self.conditioner.chunk / BLOCK_SYMBOLS
                 self._packet_end = word.start + (opening.symbols + 2) * span
                 self._settled = self._packet_end + self.conditioner.chunk
                 self._follow(until)
-            elif opening or had >= AMPLE_SINR:
-                self._packet_end = -math.inf
 
     def _look(self) -> None:
         """Search, unless a sync word has come, and act on what is found."""
@@ -424,7 +425,8 @@ class Chain:
         self._settled = max(self._settled, position)
         # A weak signal's end takes some blocks to show.
         if position > self._packet_end + PIECES * self.conditioner.chunk:
-            self._packet_end, self._listener.expected = -math.inf, [self.timing.carrier]
+            self._packet_end = -math.inf
+            self._listener.expect(self.timing)
             if not self._listener.words:
                 self._listener.pass_over(position)
                 self._outlet.release(position)

@@ -220,7 +220,8 @@ class Deframer:
     @property
     def open_for(self) -> int:
         """How many symbols ago the packet began that is being received; 0 if there is none."""
-        return max(parser.open_for for parser in self._parsers)
+        longest = max(parser.open_for for parser in self._parsers)
+        return longest and longest + len(self._odd)
 
     @property
     def undecodable(self) -> int:

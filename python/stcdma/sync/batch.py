@@ -65,7 +65,7 @@ class Batch(NamedTuple):
         return observations
 
 
-def erase(observations: Array, hits: Sequence[Hit]) -> None:
-    """Set the pairs that are hit to zeros, which every detector and loop passes over."""
+def erase(observations: Array, hits: Sequence[Hit], over: float = 0) -> None:
+    """Set the pairs that lost `over` a share to zeros, which detectors and loops pass over."""
     for hit in hits:
-        observations[2 * hit.pairs.start : 2 * hit.pairs.stop] = 0
+        observations[2 * hit.pairs.start : 2 * hit.pairs.stop][hit.shares.repeat(2) > over] = 0

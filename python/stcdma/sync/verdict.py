@@ -70,10 +70,11 @@ class Verdict:
 
     @cached_property
     def throughout(self) -> bool:
-        """Whether both ends are as good as the whole. A signal that has only begun is not."""
+        """Whether both ends are as good as the whole and each other, unlike a signal just begun."""
         ends, points = np.array_split(self._outputs, 5)[::4], self._model.constellation
         allowed = -ndtri(FALSE_ALARM) * math.sqrt(points.coherence_variance / len(ends[0]))
-        return all(points.coherence(end) > self._coherence - allowed for end in ends)
+        worse, better = sorted(map(points.coherence, ends))
+        return worse > max(self._coherence - allowed, better - math.sqrt(2) * allowed)
 
     @cached_property
     def ours(self) -> bool:

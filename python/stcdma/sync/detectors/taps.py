@@ -14,6 +14,9 @@ from .interface import DISTURBED, Chips, Detection, Evidence, Symbols, TrackerSt
 
 #: The weight left to the past after a block. Lock is judged over as many blocks as a trial has.
 _KEPT = 1 - 1 / PIECES
+#: Taps cancel little, so they can do without this share of a pair. Silence takes as much from a
+#: keyed packet's first pair and its last.
+_GRAZED = 0.2
 
 
 class TapDetector:
@@ -43,7 +46,7 @@ class TapDetector:
         if present is not None and not present.any():
             return self._detection(self.finish().then(Symbols.erased(2 * len(present))), None)
         observations = self._model.observe(block.chips)
-        erase(observations, block.hits)
+        erase(observations, block.hits, _GRAZED)
         if present is not None:
             observations[~np.repeat(present, 2)] = 0
         ready = Symbols(tracker.step(observations)[None], tracker.sinrs[None])

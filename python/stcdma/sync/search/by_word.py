@@ -40,7 +40,8 @@ class Word(NamedTuple):
     carrier: float
     #: Whether the spectrum is, so that the symbols are their own conjugates.
     inverted: bool
-    strength: float
+    #: What it gives when despread, which is most at the right delay and carrier.
+    energy: float
 
 
 class WordFinder:
@@ -81,12 +82,12 @@ class WordFinder:
             near = [c for c in expected if abs(c - coarse / size) * length <= _COARSE_STEP / 2]
             if near:
                 best = np.union1d(best, _best(self._coherent(despread, near, places), FINGERS))
-            for place, inverted, line in self._lines(despread, *np.divmod(best, places), allowed):
-                cycles = (line.frequency - coarse / size * length + 0.5) % 1 - 0.5
+            for word in self._lines(despread, *np.divmod(best, places), allowed):
+                cycles = ((word.carrier - coarse / size) * length + 0.5) % 1 - 0.5
                 carrier = coarse / size + cycles / length
                 # An expected carrier was measured over far more symbols than a word has.
                 same = (c for c in near if abs(c - carrier) * length * SYNC_SYMBOLS < 0.25)
-                words.append(Word(place, next(same, carrier), inverted, line.strength))
+                words.append(word._replace(carrier=next(same, carrier)))
         return sorted(words)
 
     def _scores(self, despread: Array, places: int) -> Array:
@@ -119,18 +120,28 @@ class WordFinder:
 
     def _lines(
         self, despread: Array, inverted: Array, places: Array, allowed: float
-    ) -> Iterator[tuple[int, bool, lines.Line]]:
-        """Yield the places whose carrier stands out, with a chance in noise under `allowed`."""
+    ) -> Iterator[Word]:
+        """Yield the places whose carrier stands out, with a chance in noise under `allowed`.
+
+        The carrier is known only to a whole number of cycles a symbol.
+        """
         chips = np.arange(FINGERS)[:, None] + self._length * np.arange(SYNC_SYMBOLS)
         series = np.moveaxis(despread[..., places[:, None, None] + chips], 2, 0)
         series = series * self._sent[inverted, None, :, None].conj()
         series = series.reshape(len(places), -1, SYNC_SYMBOLS)
         sizes = squared(series).sum(axis=2, keepdims=True) + np.float32(1e-30)
-        peaks = (squared(fft.fft(series, 2 * SYNC_SYMBOLS)) / sizes).sum(axis=1).max(axis=1)
-        # That is the least that `strongest_line` could pass, and costs a tenth as much.
-        for index in np.flatnonzero(SYNC_SYMBOLS * gammaincc(series.shape[1], peaks) < allowed):
-            if (line := lines.strongest_line(series[index].T)).chance < allowed:
-                yield int(places[index]), bool(inverted[index]), line
+        series /= np.sqrt(sizes)
+        spectra = squared(fft.fft(series, 2 * SYNC_SYMBOLS))
+        peaks = spectra.sum(axis=1).max(axis=1)
+        # In noise a bin is a Gamma variable. Fingers that move together, as with few users at a
+        # high SNR, count as fewer.
+        fingers, gram = series.shape[1], series @ series.conj().swapaxes(1, 2)
+        together = np.maximum(squared(gram).sum(axis=(1, 2)) / fingers - fingers / SYNC_SYMBOLS, 1)
+        chances = SYNC_SYMBOLS * gammaincc(fingers / together, peaks / together, dtype=float)
+        for index in np.flatnonzero(chances < allowed):
+            frequency = lines.strongest_line(series[index].T).frequency
+            energy = float((spectra[index] * sizes[index]).sum(axis=0).max())
+            yield Word(int(places[index]), frequency / self._length, bool(inverted[index]), energy)
 
 
 def _best(scores: Array, count: int) -> Array:

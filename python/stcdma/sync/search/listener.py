@@ -46,6 +46,7 @@ class Listener:
         self._scanned, self.words = -math.inf, list[Word]()
         #: The carriers on which a word is likeliest, in cycles per chip.
         self.expected: Sequence[float] = ()
+        self._followed = Timing(0)
 
     @property
     def horizon(self) -> float:
@@ -55,6 +56,10 @@ class Listener:
     def pass_over(self, position: float) -> None:
         """Do not look for words that end before a position."""
         self._scanned = max(self._scanned, position - SYNC_SYMBOLS * self._span)
+
+    def expect(self, timing: Timing) -> None:
+        """Take note of the carrier and the clock of a lock that has proved itself."""
+        self._followed, self.expected = timing, [timing.carrier]
 
     def symbols(self, word: Word) -> Array:
         """Return a word's folded symbols, as they would be received."""
@@ -69,13 +74,11 @@ class Listener:
                 yield self.words[0]
             del self.words[0]
 
-    def read(self, history: History, word: Word, last: Timing) -> Opening | None:
-        """Return the packet that a word opens, if any, with its timing among the history's samples.
-
-        `last` is the latest lock's timing. A word on that carrier has that clock too.
-        """
-        model, start = self._window.model, word.start - history.origin
+    def read(self, history: History, word: Word) -> Opening | None:
+        """Return the packet that a word opens, if any, timed among the history's samples."""
+        model, start, last = self._window.model, word.start - history.origin, self._followed
         batch, clock = Batch(model, self._sampler, history.samples, history.bursts), last.clock
+        # A word on the carrier that was being followed has that clock too.
         if not clock or abs(word.carrier - last.carrier) * model.length * SYNC_SYMBOLS > 0.5:
             prefix = history.samples[:, int(start) :][:, : PREFIX_SYMBOLS * self._span]
             line = lines.chip_clock(prefix, self._sampler.pulse, self._highest_clock)[0]
@@ -110,7 +113,7 @@ class Listener:
         """Of words that overlap, such as a word and its echo, only the strongest is kept."""
         if not self.words or word.start > self.words[-1].start + SYNC_SYMBOLS * self._span:
             self.words.append(word)
-        elif word.strength > self.words[-1].strength:
+        elif word.energy > self.words[-1].energy:
             self.words[-1] = word
 
 
