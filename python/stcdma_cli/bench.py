@@ -2,8 +2,8 @@
 
 `speed` times each block. `scaling` shows how the default receiver's cost grows. `live` finds the
 highest chip rates that hold against radios that do not wait. `traffic` measures the delay and
-goodput of UDP datagrams. `soak` runs for a long time, and compares the BER and the memory at the
-end with those at the start.
+goodput of UDP datagrams and, as root, of ping and TCP.
+`soak` runs for a long time, and compares the BER and the memory at the end with those at the start.
 """
 
 import argparse

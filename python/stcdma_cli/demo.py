@@ -1,8 +1,6 @@
 """Stream the paper's scenario through a GNU Radio flowgraph, and print how the receivers do."""
 
 import argparse
-import subprocess
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from stcdma._util import checks
 from stcdma.receivers import DEFAULT_ALGORITHM
 
 from . import installation, options
-from .console import CommandError, need_gnuradio, say, table
+from .console import need_gnuradio, say, table
 from .flowgraph import run_to_end
 
 _LENGTH = 32
@@ -78,15 +76,8 @@ def run(arguments: argparse.Namespace) -> None:
 def _window(example: str) -> None:
     """Compile one of the examples and run it, as Companion would."""
     installation.need_display()
-    with installation.flowgraph_python() as (python, environment), TemporaryDirectory() as folder:
-        grcc, source = installation.program("grcc"), installation.EXAMPLES / f"{example}.grc"
-        command = [python, str(grcc), "-o", folder, str(source)]
-        compiled = subprocess.run(command, env=environment, capture_output=True, text=True)
-        if compiled.returncode:
-            raise CommandError(
-                f"grcc failed: {' '.join((compiled.stdout + compiled.stderr).split())[-500:]}"
-            )
-        installation.run_window([python, f"{folder}/{example}.py"], environment)
+    with installation.compiled_example(example) as (command, environment):
+        installation.run_window(command, environment)
 
 
 def _stream(algorithm: str, arguments: argparse.Namespace) -> tuple[str, ...]:

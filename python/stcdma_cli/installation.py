@@ -120,6 +120,19 @@ def flowgraph_python() -> Iterator[tuple[str, dict[str, str]]]:
         raise CommandError(f"our blocks do not import on {python}: {problem}. Try `stcdma doctor`")
 
 
+@contextmanager
+def compiled_example(name: str) -> Iterator[tuple[list[str], dict[str, str]]]:
+    """Compile an example as Companion would. Yield its command and its environment."""
+    with flowgraph_python() as (python, environment), tempfile.TemporaryDirectory() as folder:
+        command = [python, str(program("grcc")), "-o", folder, str(EXAMPLES / f"{name}.grc")]
+        compiled = subprocess.run(command, env=environment, capture_output=True, text=True)
+        if compiled.returncode:
+            raise CommandError(
+                f"grcc failed: {' '.join((compiled.stdout + compiled.stderr).split())[-500:]}"
+            )
+        yield [python, f"{folder}/{name}.py"], environment
+
+
 def need_display() -> None:
     """Refuse to open a window where there is no screen."""
     screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")

@@ -12,10 +12,10 @@ from typing import NoReturn
 from .console import BROKEN, CommandError, complain, missing, printable
 from .signals import discard, interrupt, on_ending
 
-_NAMES = "demo codes transmit receive scan sim bench grc examples register doctor"
+_NAMES = "demo codes transmit receive scan sim bench ip-link grc examples register doctor"
 #: Each module has a docstring, `add_arguments(parser)` and `run(arguments)`.
 COMMANDS = {
-    name: importlib.import_module(f".{name}", __package__)
+    name: importlib.import_module(f".{name.replace('-', '_')}", __package__)
     for name in (["doctor"] if BROKEN else _NAMES.split())
 }
 

@@ -34,7 +34,7 @@ CASES = {
     "Carrier steps of 70 Hz": Bench(carrier_step=70),
     "Linewidth of 10 Hz": Bench(linewidth=10),
     "5 users 20 dB stronger": replace(_ANY_LEVEL, users=6, others_db=20),
-    "A transmitter 20 dB stronger": Bench(users=1, neighbour_db=20),
+    "A transmitter 30 dB stronger": Bench(users=1, neighbour_db=30),
     "8 chips, 3 users, 2 Rx, 20 dB": Bench(length=8, users=3, rx_antennas=2, ebn0_db=20),
     "Random mixes": Bench(
         length=(32, 64),

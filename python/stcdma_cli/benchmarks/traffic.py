@@ -1,4 +1,4 @@
-"""The `traffic` suite: UDP datagrams through the whole link, in real time.
+"""The `traffic` suite: UDP datagrams, pings and TCP through the whole link, in real time.
 
 GNU Radio's own blocks pace the samples and stand for the air. Like a radio's driver, and unlike
 the stand-ins of the `live` suite, they do not wait for the GIL that both ends of the link share.
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from gnuradio import analog, blocks, gr, network, stcdma
 
+from .. import ip_link, namespaces
 from ..console import say, table
 from .stand_ins import BUFFER_SECONDS
 
@@ -28,7 +29,7 @@ _KNOCK = 0.5
 
 
 def run(scale: float) -> None:
-    """Print the delay of a short datagram, and the goodput of long ones."""
+    """Print the delay of a short datagram, and the goodput of long ones; then ping and TCP."""
     short, long = (max(round(count * scale), 2) for _, count in (_SHORT, _LONG))
     with _link() as (program, address, radio):
         deadline = time.monotonic() + 15 * _PATIENCE
@@ -64,6 +65,13 @@ def run(scale: float) -> None:
     say()
     say("Delay is from a program's send to its receive: the median, and the longest.")
     say(f"It includes a radio's {BUFFER_SECONDS * 1e3:g} ms buffer, which a longer wait empties.")
+    say()
+    if reason := namespaces.obstacle():
+        say(f"The IP link was left out, as {reason}.")
+        return
+    pings, size = (max(round(count * scale), 2) for count in (ip_link.PINGS, ip_link.BYTES))
+    with namespaces.ip_link() as ends:
+        ip_link.report(ends, ip_link.CHIP_RATE, pings, size)
 
 
 class _Watch(threading.Thread):

@@ -49,18 +49,21 @@ def _carriers(
     model: SignalModel, stretch: Stretch, thorough: bool
 ) -> Iterator[tuple[float, float]]:
     """Yield carrier offsets, each with the modulus that it is known to. The cheaper comes first."""
-    chips, waveform, tried = stretch.chips, model.waveform, np.inf
+    chips, waveform, tried = stretch.chips, model.waveform, list[float]()
     if model.space_time.paired and (line := lines.alamouti_line(chips, model.length)).stands_out:
         ambiguity = 1 / (2 * waveform.period)
-        yield (tried := line.frequency * ambiguity), ambiguity
+        tried.append(line.frequency * ambiguity)
+        yield tried[0], ambiguity
         if not thorough:
             return
-    series = map(model.constellation.unmodulated, _despread_one_code(model, stretch))
-    line = max((lines.strongest_line(s[:, None]) for s in series), key=lambda line: line.strength)
-    carrier = line.frequency * waveform.alias
-    # A tenth of a cycle over the stretch makes no difference to a filter.
-    if line.stands_out and abs(carrier - tried) * chips.shape[1] > 0.1:
-        yield carrier, waveform.alias
+    # A heavy loading lets a far stronger transmitter through, whose line is then the strongest.
+    for symbols in _despread_one_code(model, stretch):
+        line = lines.strongest_line(model.constellation.unmodulated(symbols)[:, None])
+        carrier = line.frequency * waveform.alias
+        # A tenth of a cycle over the stretch makes no difference to a filter.
+        if line.stands_out and all(abs(carrier - each) * chips.shape[1] > 0.1 for each in tried):
+            tried.append(carrier)
+            yield carrier, waveform.alias
 
 
 def _despread_one_code(model: SignalModel, stretch: Stretch) -> list[Array]:
