@@ -85,6 +85,34 @@ def test_the_simulated_link_delivers(compiled):
     assert HELLO in drive(compiled, "simulated_link", body)
 
 
+def test_the_base_station_shows_the_near_far_effect(compiled):
+    body = """
+panes = [text.widget for text in (top.text0, top.text1, top.text2)]
+until(lambda: all(f"user {n}" in pane.toPlainText() for n, pane in enumerate(panes)))
+top.set_power0(-20), top.set_power1(0), top.set_power2(0)
+until(lambda: not top.rake.locked())
+panes[0].clear()
+until(lambda: set(panes[0].toPlainText().splitlines()) == {"Hello, user 0"})
+print("shown")
+"""
+    assert "shown" in drive(compiled, "base_station", body)
+
+
+def test_the_keyed_link_delivers_with_metadata(compiled):
+    lines = ["import keyed_link, os, sys, time", "top = keyed_link.keyed_link(); top.start()"]
+    lines += ["while top.receiver.counts()['good'] < 2: time.sleep(0.05)", "top.stop(); top.wait()"]
+    output = python(compiled, "-c", "\n".join(lines))
+    assert HELLO in output
+    assert "sinr_db" in output
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("usrp_keyed_transmitter", HELLO), ("usrp_base_station", "Hello, user 0")]
+)
+def test_the_usrp_receiver_takes_other_transmitters(compiled, name, text):
+    assert f"UDP gave b'{text}'" in python(compiled, "-c", STAND_INS, name, "usrp_receiver")
+
+
 def test_the_udp_link_binds_only_loopback(compiled):
     lines = [
         f"import sys; sys.path.append({str(ROOT / 'tests/helpers')!r})",

@@ -50,8 +50,9 @@ def test_live_counts_what_a_radio_really_loses(monkeypatch, tmp_path, stall):
 
 def test_traffic_gets_every_datagram_through_the_link(command, monkeypatch):
     monkeypatch.setattr(traffic, "_PATIENCE", 20.0)
+    monkeypatch.setattr(traffic.namespaces, "obstacle", lambda: "it needs root")
     status, output, _ = command("bench", "traffic", "--scale", 0.05)
-    assert status == 0
+    assert (status, "The IP link was left out, as it needs root." in output) == (0, True)
     assert re.search(r"\d+ ms, at most \d+ +[\d.]+ kbit/s +0 of 4 ", output)
 
 

@@ -170,7 +170,9 @@ def main():
     if hasattr(type(tops[-1]), "set_seconds"):
         tops[-1].wait()
     else:
-        while tops[-1].receiver.counts()["good"] < 2:
+        while tops[-1].receiver.counts()["good"] < 2 or not all(
+            each.radio.missed for each in STAND_INS
+        ):
             if "udp_in" in wanted and tops[-1].receiver.locked():
                 program.sendto(b"a datagram", ("127.0.0.1", ports["udp_in"]))
             application.processEvents()

@@ -273,3 +273,9 @@ def test_a_drifting_carrier_costs_no_sinr():
         soft = stcdma.LinkReceiver(link.codes, 6, 2).process(drifted).soft[-15000:]
         variances[case] += np.mean(abs(soft - stcdma.qpsk.decide(soft)) ** 2)
     assert 10 * np.log10(variances[1] / variances[0]) < 0.03
+
+
+@pytest.mark.parametrize("seed", [14, 25, 33, 34])
+def test_a_station_hears_through_its_own_transmitter_30_db_stronger(seed):
+    link = bench.scene(seed, users=1, version=2, packets=6, neighbour_db=30)
+    assert bench.lost(link, stcdma.LinkReceiver(link.codes).process(link.samples).packets) == 0

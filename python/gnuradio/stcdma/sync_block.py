@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -37,6 +38,9 @@ _REMINDER_CHIPS = 5_000_000
 #: Symbols that may wait during a search: half a second at 1 Mchip/s and N = 32, where a search
 #: takes a tenth of that. The limit, in samples, keeps long codes from taking all the memory.
 _BACKLOG_SYMBOLS, _LARGEST_BACKLOG = 1 << 14, 1 << 22
+#: Receivers in one process take turns. NumPy lets go of the GIL for each small step, and two
+#: threads that pass it to and fro are slower together than one after the other.
+_TURN = threading.RLock()
 
 
 class SyncBlock(StreamBlock):
@@ -105,6 +109,10 @@ class SyncBlock(StreamBlock):
 
     def through(self, stream: Any, samples: Array, tags: list[Tag]) -> Iterator[Any]:
         """Pass samples to `stream`'s `process`, and what their time stamps say to its `skip`."""
+        with _TURN:
+            yield from self._through(stream, samples, tags)
+
+    def _through(self, stream: Any, samples: Array, tags: list[Tag]) -> Iterator[Any]:
         start, began = 0, time.perf_counter()
         for tag in sorted(tags, key=lambda tag: (tag.position, tag.name != RATE_TAG)):
             if lost := self._lost_before(tag):

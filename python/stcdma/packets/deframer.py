@@ -49,6 +49,14 @@ def _correlation(symbols: Array, sync: Array) -> Array:
     return sums
 
 
+@kernel("c8[::1], f8[::1]")
+def _weighted(soft: Array, sinrs: Array) -> Array:
+    """Limit the symbols' size, and trust them by their SINRs. What is not a number is erased."""
+    parts = np.minimum(np.maximum(soft.view(np.float32), -_LARGEST), _LARGEST).reshape(-1, 2)
+    parts = (parts * np.minimum(np.maximum(sinrs / _SURE_SINR, 0), 1).reshape(-1, 1)).ravel()
+    return np.where(np.isnan(parts), 0, parts).astype(np.float32).view(np.complex64)
+
+
 class Packet(NamedTuple):
     """A packet whose CRC holds: its `payload` in bytes, and its `sequence` number, under 2^16."""
 
@@ -121,8 +129,8 @@ class _Parser:
         end, frames = self.end, []
         if end - self._tried >= PREFIX_SYMBOLS:
             matches = self._matches(self._tried, end - PREFIX_SYMBOLS + 1)
-            for index, inverted in np.argwhere((abs(matches) > _THRESHOLD).T).tolist():
-                start, match = self._tried + index, complex(matches[inverted, index])
+            for index, inverted in zip(*(abs(matches.T) > _THRESHOLD).nonzero(), strict=True):
+                start, match = self._tried + int(index), complex(matches[inverted, index])
                 nearby = max(start - _NEARBY, 0), start + _NEARBY + 1
                 best = max(abs(view._matches(*nearby)).max() for view in views)
                 if abs(match) > best - _ROUNDING:
@@ -236,17 +244,14 @@ class Deframer:
             sinrs: Each symbol's SINR as a ratio, shape (n,). The decoder trusts each in proportion.
         """
         tx_antennas = self._format.tx_antennas
-        with np.errstate(over="ignore", invalid="ignore"):
-            parts = np.minimum(np.maximum(qpsk.components(as_symbols(soft)), -_LARGEST), _LARGEST)
-            if sinrs is not None:
-                if np.shape(sinrs) != (len(parts) // 2,):
-                    raise ValueError(
-                        f"sinrs must have one value for each of the {len(parts) // 2} symbols, "
-                        f"got shape {np.shape(sinrs)}"
-                    )
-                parts *= np.repeat(np.clip(np.divide(sinrs, _SURE_SINR), 0, 1), 2)
-        parts[np.isnan(parts)] = 0
-        symbols = np.concatenate([self._odd, parts.view(np.complex64)])
+        soft = np.ascontiguousarray(as_symbols(soft))
+        if sinrs is not None and np.shape(sinrs) != soft.shape:
+            raise ValueError(
+                f"sinrs must have one value for each of the {len(soft)} symbols, "
+                f"got shape {np.shape(sinrs)}"
+            )
+        trust = np.full(len(soft), _SURE_SINR) if sinrs is None else np.array(sinrs, float)
+        symbols = np.concatenate([self._odd, _weighted(soft, trust)])
         whole = len(symbols) - len(symbols) % tx_antennas
         folded, self._odd = fold(symbols[:whole], tx_antennas), symbols[whole:]
         self._parsers[0].extend(folded)

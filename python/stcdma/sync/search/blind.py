@@ -21,7 +21,7 @@ from .stretch import Candidate, Stretch
 _STEP = 3
 #: Relative to the mean power. A light loading rejects strong users, and a heavy one forgives
 #: mismatch.
-_DESPREAD_LOADINGS = 0.03, 0.5, 8
+_DESPREAD_LOADINGS = 0.002, 0.06, 2
 #: Boundaries that differ between antennas are tried first if they score this much more. Under a
 #: heavy load, one antenna alone gives no decisions to find the others by.
 _SKEW_MARGIN = 0.3

@@ -10,8 +10,8 @@ from ..._util import linalg
 from ..._util.arrays import Array
 from ...waveform.model import SignalModel
 
-#: Relative to the mean power. It keeps R invertible, and forgives a little mismatch.
-_LOADING = 3e-3
+#: Relative to the mean power. It keeps R invertible, and lies well under a user that is 30 dB down.
+_LOADING = 3e-4
 #: The most numbers that are whitened at once, which bounds the memory at any carrier range.
 _AT_ONCE = 1 << 21
 
