@@ -7,6 +7,13 @@ parameters:
 - {id: window, label: Window (symbols), dtype: int, default: '10000'}
 - {id: skip, label: Skip (symbols), dtype: int, default: '0'}
 - {id: max_delay, label: Max delay (symbols), dtype: int, default: '512', hide: part}
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: qpsk
+  options: [qpsk, bpsk, 8psk]
+  option_labels: [QPSK, BPSK, 8-PSK]
+  hide: part
 
 inputs:
 - {label: sent, domain: stream, dtype: complex}
@@ -20,13 +27,16 @@ asserts:
 - ${ 1 <= window <= 2**28 }
 - ${ skip >= 0 }
 - ${ 0 <= max_delay <= 65536 }
+- ${ modulation in ('qpsk', 'bpsk', '8psk') }
 
 templates:
   imports: from gnuradio import stcdma
-  make: stcdma.ber_meter(max_delay=${max_delay}, skip=${skip}, window=${window})
+  make: stcdma.ber_meter(max_delay=${max_delay}, skip=${skip}, window=${window}, modulation=${modulation})
+  callbacks:
+  - set_modulation(${modulation})
 
 documentation: |-
-  Counts bit errors in QPSK. It finds the delay and the quarter turn between its inputs by itself, and finds them again after a slip.
+  Counts bit errors. It finds the delay and the phase ambiguity between its inputs by itself, and finds them again after a slip.
 
   Input: the sent symbols, and the received ones.
   Output: the BER over the window, once every 256 symbols. It is 0.5 until the streams are aligned.
@@ -36,5 +46,6 @@ documentation: |-
     Window: how many of the latest symbols the output covers. The method ber() covers all since alignment. overall_ber() also counts the time before it, and slips.
     Skip: symbols to leave out while the receiver converges.
     Max delay: how far either stream may lag.
+    Modulation: QPSK, BPSK or 8-PSK, with Gray coding. It may change while running.
 
 file_format: 1

@@ -78,9 +78,15 @@ parameters:
   label: Modulation
   dtype: string
   default: qpsk
-  options: [qpsk, bpsk]
-  option_labels: [QPSK, BPSK]
+  options: [qpsk, bpsk, 8psk]
+  option_labels: [QPSK, BPSK, 8-PSK]
   hide: part
+- {id: pilots, label: Pilots, dtype: raw, default: None, hide: part}
+- id: pilot_period
+  label: Pilot period (symbols)
+  dtype: int
+  default: '100'
+  hide: ${ 'all' if pilots is None else 'none' }
 
 inputs:
 - {label: rx, domain: stream, dtype: complex, multiplicity: '${ rx_antennas }'}
@@ -108,8 +114,9 @@ asserts:
 - ${ algorithm != 'joint' or stcdma.valid_others(codes, others) }
 - ${ report_every >= 0 }
 - ${ stcdma.SignalModel(codes, paths, rx_antennas).check_dimension() is None }
-- ${ modulation in ('qpsk', 'bpsk') }
+- ${ modulation in ('qpsk', 'bpsk', '8psk') }
 - ${ modulation == 'qpsk' or not (differential or algorithm == 'joint') }
+- ${ pilots is None or (not differential and stcdma.PilotInserter(pilots, pilot_period) is not None) }
 
 templates:
   imports: from gnuradio import stcdma
@@ -127,10 +134,13 @@ templates:
     % endif
     % endfor
         differential=${differential},
+        pilots=${pilots},
+        pilot_period=${pilot_period},
         use_channel_tags=${use_channel_tags},
         report_every=${report_every})
   callbacks:
   - set_codes(${codes})
+  - set_modulation(${modulation})
   - >-
     <% from stcdma import setting_names %>${ 'set_nu(%s)' % nu
     if 'nu' in setting_names(algorithm()) else 'configure()' }
@@ -145,7 +155,7 @@ documentation: |-
   Output: one soft symbol for each symbol sent, on the constellation's unit grid. A quarter turn q remains: (a, b) comes out as (a j^q, b j^-q).
   Messages: "sinr" (dB) and "lock" as pairs; "channel", the estimated taps, as a PDU; "users", how many the joint receiver has found, as a pair.
 
-  Codes may change while running; the codes must keep their shape.
+  Codes may change while running; the codes must keep their length.
 
   Parameters:
     Codes: a Code Book, or rows of +1/-1 or 0/1. The two rows must differ by more than a sign.
@@ -163,6 +173,7 @@ documentation: |-
     Differential: undo the spreader's differential coding, which removes the quarter turn.
     Use channel tags: take the channel from a Blind Channel Estimator upstream.
     Report every: 0 sends only "lock".
-    Modulation: QPSK or BPSK. Joint and Differential take only QPSK.
+    Modulation: QPSK, BPSK or 8-PSK. Joint and Differential take only QPSK.
+    Pilots, Pilot period: as at a Pilot Inserter, or None. They remove the phase ambiguity, and stay in the output.
 
 file_format: 1

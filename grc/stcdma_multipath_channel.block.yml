@@ -4,7 +4,7 @@ category: '[ST-CDMA]'
 flags: [python]
 
 parameters:
-- {id: tx_antennas, label: Tx antennas, dtype: int, default: '2', options: ['1', '2'], hide: part}
+- {id: tx_antennas, label: Tx antennas, dtype: int, default: '2', options: ['1', '2', '3', '4'], hide: part}
 - id: rx_antennas
   label: Rx antennas
   dtype: int
@@ -56,7 +56,7 @@ outputs:
 - {id: taps, domain: message, optional: true}
 
 asserts:
-- ${ 1 <= tx_antennas <= 2 }
+- ${ 1 <= tx_antennas <= 4 }
 - ${ 1 <= rx_antennas <= 4 }
 - ${ 0 <= doppler <= 0.5 }
 - ${ noise_voltage >= 0 }
@@ -99,7 +99,7 @@ documentation: |-
   Message "taps": the true taps as a PDU, which a QT GUI Time Sink can plot.
 
   Parameters:
-    Tx antennas, Rx antennas: 1 or 2, and 1 to 4.
+    Tx antennas, Rx antennas: 1 to 4 each.
     Profile: the paper's has three paths of 0, -3 and -6 dB at random whole delays up to 5 samples.
     Sample rate: turns the delays of the ITU and 3GPP profiles into samples.
     Taps: fixed taps, used as given.

@@ -22,7 +22,7 @@ outputs:
   domain: stream
   dtype: complex
   # Companion counts a new block's ports before it has imported stcdma.
-  multiplicity: ${ min(len(codes[0]), 2) if len(codes) and hasattr(codes[0], "__len__") else 1 }
+  multiplicity: ${ min(len(codes[0]), 4) if len(codes) and hasattr(codes[0], "__len__") else 1 }
 
 asserts:
 - ${ len(codes) > 0 and stcdma.valid_others(codes[0], codes) }

@@ -4,7 +4,7 @@ category: '[ST-CDMA]'
 flags: [python]
 
 parameters:
-- {id: antennas, label: Antennas, dtype: int, default: '2', options: ['1', '2'], hide: part}
+- {id: antennas, label: Antennas, dtype: int, default: '2', options: ['1', '2', '3', '4'], hide: part}
 - {id: samples_per_chip, label: Samples per chip, dtype: real, default: '2'}
 - {id: offset, label: Offset (cycles/sample), dtype: real, default: '0', hide: part}
 - {id: rolloff, label: Roll-off, dtype: real, default: '0.35', hide: part}
@@ -19,7 +19,7 @@ outputs:
 - {label: tx, domain: stream, dtype: complex, multiplicity: '${ antennas }'}
 
 asserts:
-- ${ 1 <= antennas <= 2 }
+- ${ 1 <= antennas <= 4 }
 - ${ max(1.4, 1 + rolloff) <= samples_per_chip <= 100 }
 - ${ abs(offset) <= 0.5 - (1 + rolloff) / (2 * samples_per_chip) + 1e-9 }
 - ${ 0.1 <= rolloff <= 1 }
@@ -51,7 +51,7 @@ documentation: |-
   Users and Offset may change while running.
 
   Parameters:
-    Antennas: 1 or 2.
+    Antennas: 1 to 4.
     Samples per chip: the sample rate over the chip rate, from 1.4 to 100, whole or not. The two ends need not agree.
     Offset: where the signal lies from the radio's centre, in Hz over the sample rate. It keeps the signal clear of DC.
     Roll-off: of the root-raised-cosine pulse. The two ends must agree.

@@ -39,8 +39,8 @@ parameters:
   label: Modulation
   dtype: string
   default: qpsk
-  options: [qpsk, bpsk]
-  option_labels: [QPSK, BPSK]
+  options: [qpsk, bpsk, 8psk]
+  option_labels: [QPSK, BPSK, 8-PSK]
   hide: part
 - id: parallel
   label: Parallel codes
@@ -77,7 +77,7 @@ asserts:
 - ${ sample_rate >= 0 }
 - ${ algorithm in stcdma.ALGORITHMS }
 - ${ algorithm != 'joint' or stcdma.valid_others(codes, others) }
-- ${ modulation in ('qpsk', 'bpsk') }
+- ${ modulation in ('qpsk', 'bpsk', '8psk') }
 - ${ modulation == 'qpsk' or (soft_output and algorithm != 'joint') }
 - ${ 1 <= parallel <= stcdma.Spreader(codes).length }
 - ${ parallel == 1 or bin(stcdma.Spreader(codes).length).count('1') == 1 }
@@ -128,7 +128,7 @@ documentation: |-
     Other users' codes: for Joint, a list of the Code Books of the same transmitter's other users, or None. Any that are not listed are learnt.
     Soft output: adds the port, for a constellation.
     Sample rate: what rx_time tags are read against. With 0 it comes from rx_rate tags; give it if the stream was resampled after the radio.
-    Modulation: QPSK or BPSK. Packets and Joint take only QPSK, so BPSK needs the soft output.
+    Modulation: QPSK, BPSK or 8-PSK. Packets and Joint take only QPSK, so the others need the soft output.
     Parallel codes: as at the transmitter. More than one are detected jointly.
 
 file_format: 1

@@ -27,8 +27,8 @@ parameters:
   label: Modulation
   dtype: string
   default: qpsk
-  options: [qpsk, bpsk]
-  option_labels: [QPSK, BPSK]
+  options: [qpsk, bpsk, 8psk]
+  option_labels: [QPSK, BPSK, 8-PSK]
   hide: part
 
 inputs:
@@ -54,7 +54,7 @@ asserts:
 - ${ 0 <= max_clock_ppm <= 200 }
 - ${ report_every >= 0 }
 - ${ sample_rate >= 0 }
-- ${ modulation in ('qpsk', 'bpsk') }
+- ${ modulation in ('qpsk', 'bpsk', '8psk') }
 
 templates:
   imports: from gnuradio import stcdma
@@ -94,6 +94,6 @@ documentation: |-
     Carrier range, Clock range: how far either way to search. 0.01 cycles per chip is 10 kHz at 1 Mchip/s. A wider carrier range costs time in proportion.
     Report every: how often the offsets are sent. 0 sends them only at a new lock.
     Sample rate: what rx_time tags are read against. With 0 it comes from rx_rate tags; give it if the stream was resampled after the radio.
-    Modulation: QPSK or BPSK.
+    Modulation: QPSK, BPSK or 8-PSK.
 
 file_format: 1

@@ -58,7 +58,7 @@ outputs:
   domain: stream
   dtype: complex
   # Companion counts a new block's ports before it has imported stcdma.
-  multiplicity: ${ min(len(codes), 2) if hasattr(codes[0], "__len__") else 1 }
+  multiplicity: ${ min(len(codes), 4) if hasattr(codes[0], "__len__") else 1 }
 
 asserts:
 - ${ stcdma.valid_codes(codes) }
@@ -101,7 +101,7 @@ templates:
   - set_offset(${offset})
 
 documentation: |-
-  A whole transmitter: Packet Framer, Alamouti Spreader and Pulse Shaper.
+  A whole transmitter: Packet Framer, Space-Time Spreader and Pulse Shaper.
 
   Input: PDUs of up to 4096 bytes, or text. Past 65536 waiting, they are dropped and counted.
   Output: samples for a radio, one port per transmit antenna; without end, unless it is keyed.
@@ -109,7 +109,7 @@ documentation: |-
   Codes, Other users and Offset may change while running; the codes must keep their shape.
 
   Parameters:
-    Codes: a Code Book. Two rows mean Alamouti, one row a single antenna.
+    Codes: a Code Book. One row is a single antenna, two mean Alamouti's code, and three or four Jafarkhani's.
     Samples per chip: the sample rate over the chip rate, from 1.4 to 100, whole or not. The two ends need not agree.
     Offset: where the signal lies from the radio's centre, in Hz over the sample rate. It keeps the signal clear of DC.
     Roll-off: of the root-raised-cosine pulse. The two ends must agree.

@@ -24,7 +24,7 @@ parameters:
   label: Tx antennas
   dtype: int
   default: '2'
-  options: ['1', '2']
+  options: ['1', '2', '3', '4']
   hide: ${ 'all' if family in ('gps', 'file') else 'none' }
 - id: path
   label: Code file
@@ -48,7 +48,7 @@ documentation: |-
     Family: Random has any length from 4 to 1024. Gold has 31, 63, 127, 511 or 1023. Kasami has 15, 63, 255 or 1023. Scrambled Walsh has a power of two. GPS C/A has 1023, and one antenna.
     Length: chips per symbol.
     User: which user of the family, from 0. For GPS it is the PRN, from 1 to 32.
-    Tx antennas: 2 for Alamouti coding, or 1.
+    Tx antennas: 1; 2 for Alamouti's code; or 3 or 4 for Jafarkhani's.
     Code file: +1/-1 or 0/1, one row per transmit antenna.
 
 file_format: 1

@@ -35,8 +35,12 @@ from .transmit.other_users import OtherUsers
 from .transmit.spreader import Spreader
 from .waveform import qpsk
 from .waveform.alamouti import spread
+from .waveform.constellation import constellation
 from .waveform.model import SignalModel
+from .waveform.pilots import PilotInserter, PilotRemover
 from .waveform.pulse import PulseShaper
+from .waveform.space_time import SpaceTimeCode
+from .waveform.waveform import Waveform
 
 __version__ = VERSION
 keep_old_paths()
@@ -58,13 +62,18 @@ __all__ = [
     "MultiuserReceiver",
     "MultiuserTransmitter",
     "OtherUsers",
+    "PilotInserter",
+    "PilotRemover",
     "PulseShaper",
     "Receiver",
     "SignalModel",
+    "SpaceTimeCode",
     "Spreader",
     "Synchroniser",
+    "Waveform",
     "code_book",
     "codes_differ",
+    "constellation",
     "io",
     "noise_voltage",
     "parallel_codes",

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--user", type=int, default=0, help="which user, from 0; for gps, the PRN (default: 0)"
     )
-    parser.add_argument("--tx-antennas", type=int, help="1 or 2 (default: 2; 1 for gps)")
+    parser.add_argument("--tx-antennas", type=int, help="1 to 4 (default: 2; 1 for gps)")
     parser.add_argument("--output", type=Path, metavar="FILE", help="default: standard output")
 
 

@@ -103,7 +103,7 @@ def test_parameters_and_defaults_are_the_classes(place, name):
         "algorithm": stcdma.DEFAULT_ALGORITHM,
         "packet_version": 2,
     }
-    if name == "stcdma_multiuser_receiver":
+    if "multiuser" in name:
         meant["codes"] = [stcdma.code_book(user=n) for n in range(2)]
     for key, default in defaults.items():
         expected = meant.get(key, default)

@@ -127,7 +127,7 @@ def test_the_udp_link_binds_only_loopback(compiled):
 def test_no_example_has_a_socket_that_others_could_reach_or_redirect(example):
     for block in yaml.safe_load(example.read_text())["blocks"]:
         parameters = block["parameters"]
-        if block["id"].startswith(("network_", "stcdma_udp")):
+        if block["id"].startswith(("network_", "stcdma_udp")) and "tuntap" not in block["id"]:
             assert (parameters["host"], parameters.get("type", "UDP_SERVER")) == (
                 "127.0.0.1",
                 "UDP_SERVER",

@@ -7,7 +7,7 @@ from gnuradio import stcdma
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stcdma.packets import ParallelDeframer
+from stcdma.packets.parallel import ParallelDeframer
 
 USERS = [stcdma.code_book(user=n) for n in range(3)]
 

@@ -16,6 +16,8 @@ from .multiuser_transmitter import multiuser_transmitter as multiuser_transmitte
 from .other_users import other_users as other_users
 from .packet_deframer import packet_deframer as packet_deframer
 from .packet_framer import packet_framer as packet_framer
+from .pilot_inserter import pilot_inserter as pilot_inserter
+from .pilot_remover import pilot_remover as pilot_remover
 from .plot_feed import plot_feed as plot_feed
 from .pulse_shaper import pulse_shaper as pulse_shaper
 from .radio_impairments import radio_impairments as radio_impairments

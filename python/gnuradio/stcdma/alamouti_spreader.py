@@ -1,4 +1,4 @@
-"""The Alamouti Spreader block."""
+"""The Space-Time Spreader block."""
 
 from typing import Any
 
@@ -12,16 +12,16 @@ class alamouti_spreader(StreamBlock):
     """Symbols in; chips out, one port per transmit antenna.
 
     Args:
-        codes, differential: As for `stcdma.Spreader`.
+        codes, differential, ports: As for `stcdma.Spreader`.
     """
 
-    def __init__(self, codes: Any = None, differential: bool = False) -> None:
-        spreader = Spreader(codes, differential)
-        super().__init__("alamouti_spreader", 1, spreader.tx_antennas, rate=(spreader.length, 1))
+    def __init__(self, codes: Any = None, differential: bool = False, ports: int = 0) -> None:
+        spreader = Spreader(codes, differential, ports)
+        super().__init__("alamouti_spreader", 1, spreader.ports, rate=(spreader.length, 1))
         self._spreader = spreader
 
     def set_codes(self, codes: Any) -> None:
-        """Switch to another user's `codes`, of the same shape."""
+        """Switch to another user's `codes`, of the same shape but for what `ports` allows."""
         with self.mutex:
             self._spreader.set_codes(codes)
 

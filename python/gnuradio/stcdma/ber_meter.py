@@ -17,15 +17,22 @@ class ber_meter(StreamBlock):
     `ber`.
 
     Args:
-        max_delay, skip, window: As for `stcdma.BerMeter`.
+        max_delay, skip, window, modulation: As for `stcdma.BerMeter`.
     """
 
-    def __init__(self, max_delay: int = 512, skip: int = 0, window: int = 10000) -> None:
-        meter = BerMeter(max_delay, skip, window)
+    def __init__(
+        self, max_delay: int = 512, skip: int = 0, window: int = 10000, modulation: str = "qpsk"
+    ) -> None:
+        meter = BerMeter(max_delay, skip, window, modulation)
         output = gr.py_io_signature(0, 1, [np.float32])
         super().__init__("ber_meter", 2, output, message_outputs=["ber"], chips_out=False)
         #: The counts, the delay and the slips.
         self.meter = meter
+
+    def set_modulation(self, modulation: str) -> None:
+        """Change `modulation`. The counts start again."""
+        with self.mutex:
+            self.meter.set_modulation(modulation)
 
     def ber(self) -> float:
         """Return the BER over everything counted."""

@@ -22,6 +22,7 @@ class ccm_receiver(StreamBlock):
 
     Args:
         codes, paths, rx_antennas, algorithm, differential, modulation: As for `stcdma.Receiver`.
+        pilots, pilot_period: The same.
         use_channel_tags: Let a channel estimator's tags replace the receiver's own estimate.
         report_every: Symbols between the messages `sinr`, `channel` and `users`. 0 sends none.
         settings: The algorithm's, such as `nu` and `forgetting` for "ccm", or `others` for "joint".
@@ -37,11 +38,12 @@ class ccm_receiver(StreamBlock):
         use_channel_tags: bool = False,
         report_every: int = 1200,
         modulation: str = "qpsk",
+        pilots: Any = None,
+        pilot_period: int = 100,
         **settings: Any,
     ) -> None:
-        receiver = Receiver(
-            codes, paths, rx_antennas, algorithm, differential, modulation, **settings
-        )
+        ambiguity = differential, modulation, pilots, pilot_period
+        receiver = Receiver(codes, paths, rx_antennas, algorithm, *ambiguity, **settings)
         use_channel_tags = checks.flag("use_channel_tags", use_channel_tags)
         report = Every(checks.integer("report_every", report_every, 0))
         super().__init__(
@@ -63,9 +65,14 @@ class ccm_receiver(StreamBlock):
             self._receiver.configure(**settings)
 
     def set_codes(self, codes: Any) -> None:
-        """Switch to another user's `codes`, of the same shape."""
+        """Switch to another user's `codes`, of the same length."""
         with self.mutex:
             self._receiver.set_codes(codes)
+
+    def set_modulation(self, modulation: str) -> None:
+        """Change `modulation`."""
+        with self.mutex:
+            self._receiver.set_modulation(modulation)
 
     def set_nu(self, nu: float) -> None:
         """Change `nu`, the gain in CCM's constraint."""

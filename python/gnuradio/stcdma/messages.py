@@ -7,7 +7,8 @@ import pmt
 
 from stcdma import Deframer
 from stcdma._util.arrays import Array
-from stcdma.packets import Packet, ParallelDeframer
+from stcdma.packets import Packet
+from stcdma.packets.parallel import ParallelDeframer
 
 #: Tag whose value is the taps (rx_antennas, tx, paths), flattened into a complex vector.
 CHANNEL_TAG = "stcdma_channel"

@@ -12,7 +12,7 @@ class other_users(StreamBlock):
 
     Args:
         users, spread_db, power_db: As for `stcdma.OtherUsers`.
-        family, length, tx_antennas, wanted_user, seed: The same.
+        family, length, tx_antennas, wanted_user, seed, modulation, ports: The same.
         add_to_input: Add them to chips that come in. Otherwise the block is a source.
     """
 
@@ -27,18 +27,39 @@ class other_users(StreamBlock):
         wanted_user: int = 0,
         seed: int = 0,
         add_to_input: bool = False,
+        modulation: str = "qpsk",
+        ports: int = 0,
     ) -> None:
         others = OtherUsers(
-            users, spread_db, power_db, family, length, tx_antennas, wanted_user, seed
+            users,
+            spread_db,
+            power_db,
+            family,
+            length,
+            tx_antennas,
+            wanted_user,
+            seed,
+            modulation,
+            ports,
         )
-        inputs = others.tx_antennas if checks.flag("add_to_input", add_to_input) else 0
-        super().__init__("other_users", inputs, others.tx_antennas, tags_by_port=True)
+        inputs = others.ports if checks.flag("add_to_input", add_to_input) else 0
+        super().__init__("other_users", inputs, others.ports, tags_by_port=True)
         self._others = others
 
     def set_users(self, users: int) -> None:
         """Change the number of `users`, so that some join or leave."""
         with self.mutex:
             self._others.set_users(users)
+
+    def set_tx_antennas(self, tx_antennas: int) -> None:
+        """Change `tx_antennas`, up to the number of ports."""
+        with self.mutex:
+            self._others.set_tx_antennas(tx_antennas)
+
+    def set_modulation(self, modulation: str) -> None:
+        """Change `modulation`."""
+        with self.mutex:
+            self._others.set_modulation(modulation)
 
     def set_spread_db(self, spread_db: float) -> None:
         """Change `spread_db`, the standard deviation of the users' powers."""

@@ -96,7 +96,7 @@ class packet_framer(StreamBlock):
         self.send(payload)
 
     def reset(self) -> None:
-        self._framer.generate(self._given % 2)  # The new stream must start with a pair.
+        self._framer.generate(-self._given % 4)  # The new stream must start with a code block.
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0] * ninputs

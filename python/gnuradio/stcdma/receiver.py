@@ -101,7 +101,7 @@ class receiver(HierBlock):
     Args:
         codes, paths, rx_antennas, samples_per_chip, rolloff: As for `stcdma.LinkReceiver`.
         algorithm, max_carrier_offset, max_clock_ppm, others, offset, parallel: The same.
-        modulation: "qpsk", or "bpsk", which has no packets and needs `soft_output`.
+        modulation: "qpsk"; or "bpsk" or "8psk", which have no packets and need `soft_output`.
         soft_output: Add a stream of soft symbols.
         sample_rate: As for `synchroniser`.
     """

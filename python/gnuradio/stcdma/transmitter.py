@@ -22,7 +22,7 @@ def size_buffers(block: StreamBlock, link: MultiuserTransmitter, symbols: int) -
 
     A call for each of a radio's transfers would cost half a core.
     """
-    quarter = checks.integer("buffer_symbols", symbols, 64, 1 << 16) // 8 * 2 * link.symbol_samples
+    quarter = checks.integer("buffer_symbols", symbols, 64, 1 << 16) // 16 * 4 * link.symbol_samples
     block.set_output_multiple(quarter)
     for port in range(link.antennas):
         block.set_min_output_buffer(port, 4 * quarter)
@@ -44,8 +44,8 @@ class _Link(packet_framer):
         self._link.reset()
 
     def generate(self, count: int) -> Array:
-        pair = 2 * self._link.symbol_samples
-        return self._link.generate(count - count % pair or count)
+        block = 4 * self._link.symbol_samples
+        return self._link.generate(count - count % block or count)
 
 
 class transmitter(HierBlock):

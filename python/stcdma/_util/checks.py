@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .limits import MAX_RX_ANTENNAS
+from .limits import MAX_RX_ANTENNAS, MAX_TX_ANTENNAS
 
 T = TypeVar("T")
 
@@ -73,7 +73,7 @@ def flag(name: str, value: Any) -> bool:
 
 def tx_antennas(value: Any) -> int:
     """Return a count of transmit antennas."""
-    return integer("tx_antennas", value, 1, 2)
+    return integer("tx_antennas", value, 1, MAX_TX_ANTENNAS)
 
 
 def rx_antennas(value: Any) -> int:

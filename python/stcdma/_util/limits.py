@@ -3,7 +3,7 @@
 MIN_CODE_LENGTH = 4
 MAX_CODE_LENGTH = 1024
 MAX_PATHS = 128
-MAX_RX_ANTENNAS = 4
+MAX_TX_ANTENNAS = MAX_RX_ANTENNAS = 4
 #: Chips in one observation, over all antennas. A covariance matrix has this many rows.
 MAX_DIMENSION = 4096
 MAX_USERS = 1024

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._util import checks
 from .._util.arrays import Array, Scratch, as_streams
 from .._util.limits import MAX_DELAY
+from ..waveform.constellation import constellation
 from .fading import ClarkeFading
 from .profiles import path_shapes
 
@@ -19,13 +20,14 @@ _LONGEST_SEGMENT = 512
 _BATCH_VALUES = 1 << 16
 
 
-def noise_voltage(ebn0_db: float) -> float:
-    """Return the complex rms noise per chip that gives `ebn0_db` at each receive antenna.
+def noise_voltage(ebn0_db: float, modulation: str = "qpsk") -> float:
+    """Return the complex rms noise per chip for `ebn0_db` at each antenna, with a `modulation`.
 
     >>> round(noise_voltage(15), 4)
     0.1257
     """
-    return math.sqrt(0.5 * 10 ** (-checks.real("ebn0_db", ebn0_db, -100, 1000) / 10))
+    ebn0 = 10 ** (checks.real("ebn0_db", ebn0_db, -100, 1000) / 10)
+    return math.sqrt(1 / (constellation(modulation).bits * ebn0))
 
 
 class MultipathChannel:
@@ -35,7 +37,7 @@ class MultipathChannel:
     the mean energy into each receive antenna is 1, summed over paths and transmit antennas.
 
     Args:
-        tx_antennas: 1 or 2.
+        tx_antennas: From 1 to 4.
         rx_antennas: From 1 to 4.
         delays: Each path's delay in samples, whole or not, shape (paths,).
         powers_db: Each path's relative power in dB, shape (paths,).

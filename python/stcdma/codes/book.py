@@ -25,7 +25,7 @@ def user_count(family: str = "random", length: int = 32, tx_antennas: int = 2) -
     Args:
         family: "random", "gold", "kasami", "walsh", which is scrambled, or "gps".
         length: Chips per symbol.
-        tx_antennas: 1 or 2. Each user takes one sequence per antenna.
+        tx_antennas: From 1 to 4. Each user takes one sequence per antenna.
     """
     if checks.one_of("family", family, [*FAMILIES, "gps"]) == "gps":
         return len(gps.PRNS)
@@ -50,7 +50,7 @@ def code_book(
         length: Chips per symbol, N. Random codes have any length from 4 to 1024; Gold codes 31, 63,
             127, 511 or 1023; Kasami codes 15, 63, 255 or 1023; and Walsh codes a power of 2.
         user: Which user of the family, counted from 0. For "gps" it is the PRN, from 1 to 32.
-        tx_antennas: 2 for Alamouti coding, or 1.
+        tx_antennas: 1; 2 for Alamouti's code; or 3 or 4 for Jafarkhani's.
         path: A code file, which then settles the shape.
 
     Returns:
@@ -122,7 +122,7 @@ def check_like(codes: Any, shape: tuple[int, ...]) -> None:
 
 
 def valid_codes(codes: Any) -> bool:
-    """Tell whether `codes` is 1 or 2 equally long rows of +1/-1 or of 0/1."""
+    """Tell whether `codes` is 1 to 4 equally long rows of +1/-1 or of 0/1."""
     try:
         as_codes(codes)
     except ValueError:
@@ -133,12 +133,13 @@ def valid_codes(codes: Any) -> bool:
 def codes_differ(codes: Any) -> bool:
     """Tell whether the rows of `codes` differ by more than a sign, as blind reception needs."""
     rows = as_codes(codes)
-    return len(rows) == 1 or bool(np.ptp(np.sign(rows[0] * rows[1])))
+    return bool((abs(np.triu(rows @ rows.T, 1)) < 1 - 1e-9).all())
 
 
 def check_users(codes: Any) -> list[Array]:
     """Return `as_codes` of each user in a list, who must differ and have codes of one shape."""
-    if not isinstance(codes, (Sequence, np.ndarray)) or not len(codes) or np.ndim(codes[0]) != 2:
+    listed = isinstance(codes, (Sequence, np.ndarray)) and len(codes)
+    if not listed or np.ndim(getattr(codes[0], "codes", codes[0])) != 2:
         raise ValueError(
             f"codes must list at least one user's array (tx, N), got {checks.shown(codes)}"
         )

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._util import checks, mat, npy, text
 from .._util.arrays import Array
-from .._util.limits import MAX_CODE_LENGTH, MIN_CODE_LENGTH
+from .._util.limits import MAX_CODE_LENGTH, MAX_TX_ANTENNAS, MIN_CODE_LENGTH
 from .._util.output import whole_file
 from .signs import as_signs
 
@@ -42,8 +42,9 @@ def read_codes(path: str | os.PathLike[str]) -> Array:
             rows = _mat_rows(data)
         else:
             rows = _text_rows(text.decode(data))
-        if len(rows) > 2 and {len(row) for row in rows} in ({1}, {2}):
-            rows = np.transpose(rows)  # No code is this short, so the antennas are columns.
+        widths = {len(row) for row in rows}
+        if len(widths) == 1 and min(widths) < len(rows) > 2 and min(widths) <= MAX_TX_ANTENNAS:
+            rows = np.transpose(rows)  # There are too many rows for antennas, so those are columns.
         return as_signs(rows)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -62,9 +63,10 @@ def write_codes(path: str | os.PathLike[str], codes: Any) -> None:
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
-    if len(shape) > 2 or math.prod(shape) > 2 * MAX_CODE_LENGTH:
+    if len(shape) > 2 or math.prod(shape) > MAX_TX_ANTENNAS * MAX_CODE_LENGTH:
         raise ValueError(
-            f"codes must be 1 or 2 rows of at most {MAX_CODE_LENGTH} chips, got shape {shape}"
+            f"codes must be 1 to {MAX_TX_ANTENNAS} rows of at most {MAX_CODE_LENGTH} chips, "
+            f"got shape {shape}"
         )
 
 

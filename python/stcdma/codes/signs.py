@@ -6,11 +6,16 @@ import numpy as np
 
 from .._util import checks
 from .._util.arrays import Array
-from .._util.limits import MAX_CODE_LENGTH, MIN_CODE_LENGTH
+from .._util.limits import MAX_CODE_LENGTH, MAX_TX_ANTENNAS, MIN_CODE_LENGTH
 
 
 def as_signs(codes: Any) -> Array:
-    """Check codes given as +1/-1 or as 0/1, and return them as +1/-1, shape (tx, N)."""
+    """Check codes given as +1/-1 or as 0/1, and return them as +1/-1, shape (tx, N).
+
+    A `Waveform` stands for its own codes.
+    """
+    if hasattr(codes, "space_time"):
+        return np.sign(codes.codes).astype(int)
     try:
         rows = [np.asarray(row) for row in (codes if np.ndim(codes[0]) else [codes])]
     except (TypeError, IndexError, KeyError, ValueError):
@@ -19,11 +24,14 @@ def as_signs(codes: Any) -> Array:
         raise ValueError(
             f"codes must be rows of numbers, one per transmit antenna, got {checks.shown(codes)}"
         )
-    if len(rows) > 2:
-        raise ValueError(f"codes must have 1 or 2 rows, one per transmit antenna, got {len(rows)}")
-    if len(rows[0]) != len(rows[-1]):
+    if len(rows) > MAX_TX_ANTENNAS:
         raise ValueError(
-            f"the rows of codes must be of equal length, got {len(rows[0])} and {len(rows[1])}"
+            f"codes must have 1 to {MAX_TX_ANTENNAS} rows, one per transmit antenna, "
+            f"got {len(rows)}"
+        )
+    if unlike := [len(row) for row in rows if len(row) != len(rows[0])]:
+        raise ValueError(
+            f"the rows of codes must be of equal length, got {len(rows[0])} and {unlike[0]}"
         )
     checks.integer("the code length", len(rows[0]), MIN_CODE_LENGTH, MAX_CODE_LENGTH)
     values = np.array(rows)

@@ -34,7 +34,8 @@ class FrontEnd:
     """Collect chips into blocks of BLOCK_SYMBOLS observations."""
 
     def __init__(self, model: SignalModel) -> None:
-        self._model = model
+        #: May be replaced by one of the same code length, paths and receive antennas.
+        self.model = model
         self._step = BLOCK_SYMBOLS * model.length
         self._chips: Array = np.zeros(
             (model.rx_antennas, self._step + model.paths - 1), np.complex64
@@ -46,11 +47,11 @@ class FrontEnd:
     @property
     def symbols_waiting(self) -> int:
         """Whole symbol periods received since the last block."""
-        return self._filled // self._model.length
+        return self._filled // self.model.length
 
     def process(self, chips: ArrayLike) -> Iterator[Block]:
         """Yield the blocks that these chips complete."""
-        chips = as_streams("chips", chips, self._model.rx_antennas)
+        chips = as_streams("chips", chips, self.model.rx_antennas)
         if chips.size and not np.can_cast(chips.dtype, self._chips.dtype):
             # Double precision is kept until the level is known: it may not fit in single.
             self._chips = self._chips.astype(np.complex128)
@@ -68,12 +69,12 @@ class FrontEnd:
                 yield block
 
     def last_block(self) -> Block:
-        """Return the waiting symbols, padded with zeros to whole pairs."""
-        model = self._model
-        symbols = self.symbols_waiting + self.symbols_waiting % model.tx_antennas
+        """Return the waiting symbols, padded with zeros to whole blocks of the code."""
+        model = self.model
+        symbols = self.symbols_waiting + -self.symbols_waiting % model.space_time.slots
         self._chips[:, self._filled :] = 0
         return self._block(self._chips[:, : symbols * model.length + model.paths - 1])
 
     def _block(self, chips: Array) -> Block:
         scaled, fresh, silent = self._guard.process(chips)
-        return Block(self._model.observe(scaled), fresh, silent, self.chips_in)
+        return Block(self.model.observe(scaled), fresh, silent, self.chips_in)

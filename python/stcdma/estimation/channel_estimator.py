@@ -59,7 +59,7 @@ class SubspaceChannel:
     """
 
     def __init__(self, model: SignalModel) -> None:
-        self._tx_antennas = model.tx_antennas
+        self._paired = model.space_time.paired
         self._constraint = model.constraint.astype(np.complex128)
         self._sum = INITIAL_LOADING * np.eye(model.dimension, dtype=np.complex128, order="F")
         self._weight = 0.0
@@ -127,7 +127,7 @@ class SubspaceChannel:
             return (constraint if power == 1 else solved).conj().T @ solved
 
         gamma = project(self._constraint)
-        if two_matrix and self._tx_antennas == 2:
+        if two_matrix and self._paired:
             gamma += project(barred(self._constraint)).conj()
         return gamma
 
@@ -232,7 +232,7 @@ class ChannelEstimator:
         estimates = []
         settings = self.settings
         # A pair's second observation mirrors its first; `two_matrix` brings it in.
-        step = 1 if settings.method == "subspace" else self.model.tx_antennas
+        step = 2 if self.model.space_time.paired and settings.method != "subspace" else 1
         decay = settings.forgetting ** (step / 2)
         with single_threaded_blas, np.errstate(all="ignore"):
             for block in self._front_end.process(chips):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..conditioning.front_end import BLOCK_SYMBOLS
 from . import measures, theory
+from .extensions import GAP_CASES, diversity, pilots
 from .false_locks import false_locks
 from .field import field, field_users, parallel
 from .plan import AXES, Experiment, Panel, Point, Row, swept
@@ -189,13 +190,22 @@ _GAP_CASES = {
 
 def gap() -> Experiment:
     """How far the default receiver and the paper's are from the MMSE bound at equal BER."""
+    return _gap("gap", _GAP_CASES, "ddls ccm ccm-shared", 300)
+
+
+def gap_waveforms() -> Experiment:
+    """The same for three and four transmit antennas, 8-PSK and BPSK."""
+    return _gap("gap-waveforms", GAP_CASES, "ddls ccm-shared", 100)
+
+
+def _gap(name: str, cases: dict[str, Scenario], systems: str, runs: int) -> Experiment:
     points = []
-    for title, base in _GAP_CASES.items():
-        points += swept(title, base, "ebn0_db", [base.ebn0_db], named("ddls ccm ccm-shared"))
+    for title, base in cases.items():
+        points += swept(title, base, "ebn0_db", [base.ebn0_db], named(systems))
         lower = [base.ebn0_db - less for less in (10, 7, 4, 2, 1, 0)]
         points += swept(title, base, "ebn0_db", lower, named("mmse"))
-    panels = [Panel(title, AXES["ebn0_db"]) for title in _GAP_CASES]
-    return Experiment("gap", "Distance from the MMSE bound", panels, points, 300, conclude=_gaps)
+    panels = [Panel(title, AXES["ebn0_db"]) for title in cases]
+    return Experiment(name, "Distance from the MMSE bound", panels, points, runs, conclude=_gaps)
 
 
 def _gaps(rows: Sequence[Row]) -> list[str]:
@@ -203,7 +213,7 @@ def _gaps(rows: Sequence[Row]) -> list[str]:
     for row in rows:
         curve = sorted((r.value, r.x) for r in rows if (r.panel, r.series) == (row.panel, bound))
         curve = [point for point in curve if point[0]]
-        if row.series != bound and row.x == _GAP_CASES[row.panel].ebn0_db and curve and row.value:
+        if row.series != bound and curve and row.value:
             rates, levels = zip(*curve, strict=True)
             distance = row.x - np.interp(np.log(row.value), np.log(rates), levels)
             # Past either end of the bound's sweep, only a limit is known.
@@ -277,5 +287,8 @@ EXPERIMENTS: dict[str, Callable[[], Experiment]] = {
         field_users,
         false_locks,
         parallel,
+        diversity,
+        gap_waveforms,
+        pilots,
     )
 }

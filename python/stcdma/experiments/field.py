@@ -30,6 +30,7 @@ CASES = {
     "5% clipped": replace(_ANY_LEVEL, clipped=0.05),
     "Skew of up to 32 samples": replace(_ANY_LEVEL, rx_antennas=2, skew=tuple(range(-32, 33))),
     "One transmit antenna": replace(_ANY_LEVEL, tx_antennas=1, ppm=Between(-4.08, 4.08)),
+    "Four transmit antennas, 2 Rx": Bench(tx_antennas=4, rx_antennas=2),
     "Time stamps every 25 ms": Bench(stamp_every=50_000),
     "Carrier steps of 70 Hz": Bench(carrier_step=70),
     "Linewidth of 10 Hz": Bench(linewidth=10),

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._util.arrays import Array
 from ..metrics import score
-from ..waveform import qpsk
 from .mmse import responses
 from .scenario import Link
 from .systems import ALONE, MMSE, System, with_ideal_phase
@@ -28,25 +27,29 @@ _ZERO = 1e-9
 
 
 def _errors(system: System, link: Link, ideal_phase: bool) -> Array:
-    soft, tx_antennas = system.receive(link), link.scenario.tx_antennas
+    """Return the share of each symbol's bits that is wrong."""
+    soft, s, points = system.receive(link), link.scenario, link.model.constellation
     # A symbol that is not finite must not pass for a decision.
     soft = np.where(np.isfinite(soft), soft, 0)
-    if ideal_phase:
-        soft = with_ideal_phase(soft, link.sent, tx_antennas)
-    if system.algorithm in (MMSE, ALONE):  # These have no quarter turn to resolve.
-        return qpsk.bit_errors(soft, link.sent)
-    return score.bit_errors(soft, link.sent, tx_antennas, link.scenario.score_from)
+    if s.phase_aid == "ideal" or (ideal_phase and s.phase_aid == "none"):
+        soft = with_ideal_phase(soft, link.sent, s.tx_antennas)
+    if system.algorithm in (MMSE, ALONE) or s.phase_aid != "none":  # There is no turn to resolve.
+        return points.bit_errors(soft, link.sent) / points.bits
+    return (
+        score.bit_errors(soft, link.sent, s.tx_antennas, s.score_from, s.modulation) / points.bits
+    )
 
 
 def ber(point: Sampled, system: System, link: Link, ideal_phase: bool) -> list[float]:
-    """The BER from `score_from` on, with one quarter turn resolved."""
-    return [float(_errors(system, link, ideal_phase)[link.scenario.score_from :].mean() / 2)]
+    """The BER of the data from `score_from` on, with one turn resolved."""
+    scored = link.data & (np.arange(len(link.data)) >= link.scenario.score_from)
+    return [float(_errors(system, link, ideal_phase)[scored].mean())]
 
 
 def ber_by_symbol(point: Sampled, system: System, link: Link, ideal_phase: bool) -> list[float]:
     """The BER in equal stretches of the run."""
     stretches = np.array_split(_errors(system, link, ideal_phase), len(point.xs))
-    return [float(errors.mean() / 2) for errors in stretches]
+    return [float(errors.mean()) for errors in stretches]
 
 
 def channel_error(point: Sampled, system: System, link: Link, ideal_phase: bool) -> list[float]:

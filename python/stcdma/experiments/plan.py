@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from .._util import checks
 from .._util.threads import single_threaded_blas
+from ..waveform.constellation import constellation
 from . import measures
 from .scenario import Link, Scenario
 from .systems import System
@@ -21,6 +22,7 @@ AXES = {
     "length": "Code length (chips)",
     "paths": "Receiver's paths",
     "rx_antennas": "Receive antennas",
+    "tx_antennas": "Transmit antennas",
     "symbols": "Symbols",
     "training": "Training symbols",
     "join_users": "Users that join",
@@ -109,10 +111,11 @@ class Point:
     @property
     def bits(self) -> int | None:
         """The bits behind each value of one run, if it is a BER."""
+        each = constellation(self.scenario.modulation).bits
         if self.measure is measures.ber:
-            return 2 * (self.scenario.symbols - self.scenario.score_from)
+            return each * (self.scenario.symbols - self.scenario.score_from)
         return (
-            2 * self.scenario.symbols // len(self.xs)
+            each * self.scenario.symbols // len(self.xs)
             if self.measure is measures.ber_by_symbol
             else None
         )

@@ -9,10 +9,14 @@ from .._util import checks
 from .._util.arrays import Array
 from .._util.limits import MAX_RUN_CHIPS, MAX_USERS
 from ..channel import MultipathChannel, noise_voltage
-from ..codes import code_book, user_count
-from ..waveform import qpsk
+from ..codes import code_book, codes_differ, user_count
 from ..waveform.alamouti import spread_users
+from ..waveform.differential import DifferentialEncoder
 from ..waveform.model import SignalModel
+from ..waveform.space_time import SPACE_TIME_CODES
+
+#: The pilots in each period, for a scenario that has them.
+PILOTS, PILOT_PERIOD = 4, 100
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class Scenario:
     Args:
         length, family: The codes, as for `code_book`. They are drawn anew for each run.
         paths: The channel's length that the receivers allow for, in chips.
-        tx_antennas, rx_antennas: 1 or 2, and 1 to 4.
+        tx_antennas, rx_antennas: From 1 to 4 each.
         users: All of them, the wanted one too.
         power_db, spread_db: The mean and standard deviation of the others' log-normal powers.
         ebn0_db: The wanted user's, at each receive antenna.
@@ -38,6 +42,9 @@ class Scenario:
         dead_antenna: One transmit antenna sends nothing.
         own_channels: Each user has a channel of its own.
         channel_error_db: If set, receivers are given the true channel with this much error.
+        modulation: "qpsk", "bpsk" or "8psk".
+        phase_aid: What removes the ambiguity: "none", "ideal", "differential", or "pilots", which
+            are 4 symbols in 100 and take their share of the energy.
     """
 
     length: int = 32
@@ -65,6 +72,8 @@ class Scenario:
     dead_antenna: bool = False
     own_channels: bool = False
     channel_error_db: float | None = None
+    modulation: str = "qpsk"
+    phase_aid: str = "none"
 
     def __post_init__(self) -> None:
         most = min(user_count(self.family, self.length, self.tx_antennas), MAX_USERS)
@@ -74,8 +83,10 @@ class Scenario:
         checks.integer("users", self.users, 1, most, "the codes in the book")
         checks.integer("join_users", self.join_users, 0, most - int(self.users), "the codes left")
         checks.integer("symbols", self.symbols, 2, MAX_RUN_CHIPS // int(self.length))
-        if self.symbols % 2:
-            raise ValueError(f"symbols must be even, got {self.symbols}")
+        if self.symbols % (group := SPACE_TIME_CODES[int(self.tx_antennas)].group):
+            rule = "even" if group == 2 else f"a multiple of {group}"
+            raise ValueError(f"symbols must be {rule}, got {self.symbols}")
+        checks.one_of("phase_aid", self.phase_aid, ("none", "ideal", "differential", "pilots"))
         for name in ("score_from", "join_at"):
             checks.integer(name, getattr(self, name), 0, self.symbols - 1, "the last symbol")
         checks.integer("training", self.training, 2)
@@ -84,7 +95,7 @@ class Scenario:
         checks.real("join_spread_db", self.join_spread_db, 0, 40)
         checks.real("fdt", self.fdt, 0, 0.1)
         checks.positive("chip_rate", self.chip_rate)
-        noise_voltage(self.ebn0_db)
+        noise_voltage(self.ebn0_db, self.modulation)
         for name in ("unit_energy", "dead_antenna", "own_channels"):
             checks.flag(name, getattr(self, name))
         if self.channel_error_db is not None:
@@ -94,7 +105,7 @@ class Scenario:
                 f"fdt must be 0 with unit_energy, dead_antenna or snapshots, got {self.fdt}"
             )
         if self.dead_antenna and self.tx_antennas == 1:
-            raise ValueError("dead_antenna needs tx_antennas = 2, got 1")
+            raise ValueError("dead_antenna needs tx_antennas of 2 or more, got 1")
         for field in fields(self):
             if field.type is int:
                 object.__setattr__(self, field.name, int(getattr(self, field.name)))
@@ -138,7 +149,7 @@ class Scenario:
             taps = np.array(self.snapshots[seed % len(self.snapshots)], complex)
             taps = taps[: self.rx_antennas, : self.tx_antennas]
         if self.dead_antenna:
-            taps[:, seed % 2] = 0
+            taps[:, seed % self.tx_antennas] = 0
         if self.unit_energy or self.snapshots is not None:
             taps *= np.sqrt(self.rx_antennas) / (np.linalg.norm(taps) or 1)
         return MultipathChannel(*antennas, taps=taps)
@@ -161,17 +172,25 @@ class Link:
         everyone = s.users + s.join_users
         #: Every user's codes as +1/-1, the wanted user first.
         self.codes = _draw_codes(s, everyone, codes)
-        self.model = SignalModel(self.codes[0], s.paths, s.rx_antennas)
+        self.model = SignalModel(self.codes[0], s.paths, s.rx_antennas, s.modulation)
         spreads = np.where(np.arange(everyone) < s.users, s.spread_db, s.join_spread_db)
         amplitudes = 10 ** ((s.power_db + spreads * powers.standard_normal(everyone)) / 20)
         amplitudes[0] = 1
         self.scaled_codes = self.codes * amplitudes[:, None, None] / np.sqrt(s.length)
-        sent = qpsk.random_symbols(symbols, (everyone, s.symbols))
-        sent[s.users :, : s.join_at // 2 * 2] = 0
-        self.sent = sent[0]
+        sent, code = (
+            self.model.constellation.random_symbols(symbols, (everyone, s.symbols)),
+            self.model.space_time,
+        )
+        sent[s.users :, : s.join_at // code.group * code.group] = 0
+        #: Which symbols are data.
+        self.data = np.arange(s.symbols) % PILOT_PERIOD >= PILOTS * (s.phase_aid == "pilots")
+        sent[0, ~self.data] = np.resize(sent[0, :PILOTS], np.count_nonzero(~self.data))
+        self.sent = sent[0].copy()
+        if s.phase_aid == "differential":
+            sent[0] = DifferentialEncoder(s.tx_antennas).process(sent[0])
         groups = np.split(np.arange(everyone), everyone if s.own_channels else 1)
         self._channels = [s.channel(paths) for _ in groups]
-        self.variance = noise_voltage(s.ebn0_db) ** 2
+        self.variance = noise_voltage(s.ebn0_db, s.modulation) ** 2 / self.data.mean()
         size = s.symbols * s.length + s.paths - 1
         parts = noise.standard_normal((s.rx_antennas, 2 * size), np.float32)
         #: Aligned chips, with the last symbol's tail.
@@ -195,7 +214,7 @@ def _draw_codes(scenario: Scenario, users: int, rng: np.random.Generator) -> Arr
     if family != "random":
         numbers = rng.choice(user_count(family, length, tx), users, replace=False)
         return np.array([code_book(family, length, number, tx) for number in numbers])
-    codes = 1 - 2 * rng.integers(0, 2, (users, 2, length))
-    if abs(codes[0, 0] @ codes[0, 1]) == length:  # Short codes can come out the same.
-        codes[0, 1, 0] *= -1
+    codes = 1 - 2 * rng.integers(0, 2, (users, max(tx, 2), length))
+    while not codes_differ(codes[0]):  # Short codes can come out the same.
+        codes[0, 1:] = 1 - 2 * rng.integers(0, 2, codes[0, 1:].shape)
     return codes[:, :tx]

@@ -14,7 +14,7 @@ from ..receivers import ALGORITHMS, Algorithm, Receiver
 from ..receivers.receiver import find_algorithm
 from ..waveform.alamouti import fold
 from .mmse import apply_filters, mmse_filters
-from .scenario import Link, Scenario
+from .scenario import PILOT_PERIOD, PILOTS, Link, Scenario
 
 MMSE, ALONE, ESTIMATOR = "mmse", "single-user", "estimator"
 #: As the setting `others`, this stands for the codes of all the users in a run.
@@ -58,6 +58,10 @@ class System:
         if self.algorithm not in (MMSE, ALONE):
             codes = code_book(length=scenario.length, tx_antennas=scenario.tx_antennas)
             self.build(codes[None], scenario, np.ones(2))
+        elif scenario.phase_aid == "differential":
+            raise ValueError(
+                f"the {self.algorithm} receiver has no ambiguity, so no differential coding"
+            )
         elif self.settings:
             raise ValueError(
                 f"the {self.algorithm} receiver has no settings, got {checks.shown(self.settings)}"
@@ -83,7 +87,10 @@ class System:
         known: dict[str, Any] = (
             {"training": sent[: scenario.training]} if find_algorithm(kind).needs_training else {}
         )
-        receiver = Receiver(*shape, kind, **known)
+        if scenario.phase_aid == "pilots":
+            known |= {"pilots": sent[:PILOTS], "pilot_period": PILOT_PERIOD}
+        differential = scenario.phase_aid == "differential"
+        receiver = Receiver(*shape, kind, differential, scenario.modulation, **known)
         receiver.configure(**self.settings_for(codes))
         return receiver
 
@@ -110,9 +117,9 @@ def with_ideal_phase(soft: Array, sent: Array, tx_antennas: int) -> Array:
 
 
 def _mmse(link: Link) -> Array:
-    s, pieces = link.scenario, []
-    step = 2 * max(round(_MMSE_CYCLES / s.fdt / 2), 1) if s.fdt else s.symbols
-    joined = s.join_at // 2 * 2
+    s, pieces, group = link.scenario, [], link.model.space_time.group
+    step = group * max(round(_MMSE_CYCLES / s.fdt / group), 1) if s.fdt else s.symbols
+    joined = s.join_at // group * group
     for start, stop in pairwise(sorted({*range(0, s.symbols, step), joined, s.symbols})):
         present, taps = (None if start >= joined else s.users), link.taps((start + stop) / 2)
         filters = mmse_filters(

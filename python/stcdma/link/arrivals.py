@@ -3,7 +3,8 @@
 from typing import Any, NamedTuple
 
 from .._util.arrays import Array
-from ..packets import Deframer, Packet, ParallelDeframer
+from ..packets import Deframer, Packet
+from ..packets.parallel import ParallelDeframer
 from .chain import Chain
 
 

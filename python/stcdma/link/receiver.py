@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from .._util import checks
 from .._util.arrays import Array
 from ..codes import parallel_codes
-from ..packets import Coder, Deframer, Packet, ParallelDeframer, ViterbiCoder
+from ..packets import Coder, Deframer, Packet, ViterbiCoder
+from ..packets.parallel import ParallelDeframer
 from ..receivers import ALGORITHMS, DEFAULT_ALGORITHM
 from ..receivers.joint import Joint, User
 from ..receivers.receiver import find_algorithm
@@ -42,8 +43,8 @@ class LinkReceiver:
         max_carrier_offset, max_clock_ppm, offset: As for `Synchroniser`.
         coder: Decodes coded packets. It is a `ViterbiCoder` if left out.
         others: For "joint", other users' codes, shape (users, tx, N). Those not given are learnt.
-        modulation: "qpsk" or "bpsk". Packets and "joint" take only QPSK, so BPSK gives soft symbols
-            alone.
+        modulation: "qpsk", "bpsk" or "8psk". Packets and "joint" take only QPSK, so the others give
+            soft symbols alone.
         parallel: How many of the `parallel_codes` the transmitter uses. More than one are detected
             jointly, and the soft symbols are those of the first.
 

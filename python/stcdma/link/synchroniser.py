@@ -37,7 +37,7 @@ class Synchroniser:
         max_carrier_offset: How far to search either way, in cycles per chip, up to 0.1.
         max_clock_ppm: The same for the chip clock, up to 200.
         offset: Where the signal lies from the radio's centre, in cycles per sample.
-        modulation: "qpsk" or "bpsk".
+        modulation: "qpsk", "bpsk" or "8psk".
     """
 
     def __init__(

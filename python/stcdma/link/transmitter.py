@@ -9,12 +9,13 @@ import numpy as np
 from .._util import checks
 from .._util.arrays import Array
 from .._util.limits import MAX_USERS
-from ..codes import as_codes, parallel_codes
+from ..codes import parallel_codes
 from ..codes.book import check_like, check_users
 from ..packets import Framer
 from ..transmit.other_users import OtherUsers
 from ..waveform.alamouti import spread_users
 from ..waveform.pulse import REACH, PulseShaper
+from ..waveform.waveform import Waveform
 
 #: The most that a user's power may be set to, in dB.
 _STRONGEST = 100
@@ -56,6 +57,7 @@ class MultiuserTransmitter:
     ) -> None:
         self.framers, self._shape = list(framers), check_users(codes)[0].shape
         self.antennas, self._length = self._shape
+        self._code = Waveform.of(codes[0]).space_time
         self._shaper = PulseShaper(
             self.antennas, samples_per_chip, rolloff, self._length, 1, backoff_db, offset
         )
@@ -112,7 +114,7 @@ class MultiuserTransmitter:
         """Return the next `count` samples, shape (antennas, count)."""
         count = checks.integer("count", count, 0)
         while (missing := count - self._ready.shape[1]) > 0:
-            symbols = 2 * -(-missing // (2 * self.symbol_samples))
+            symbols = self._code.group * -(-missing // (self._code.group * self.symbol_samples))
             rows = [
                 np.atleast_2d(
                     framer.generate(symbols) if on else np.zeros((len(own), symbols), "F")
@@ -137,7 +139,9 @@ class MultiuserTransmitter:
         """Sum the symbols of every code, at levels that add up to 1 at most."""
         levels = np.repeat(self._amplitudes, [len(own) for own in self._codes])
         scale = 1 / (max(levels.sum(), len(levels)) + (self._others.users if self._others else 0))
-        chips = spread_users(symbols, np.concatenate(self._codes) * (scale * levels)[:, None, None])
+        chips = spread_users(
+            symbols, np.concatenate(self._codes) * (scale * levels)[:, None, None], self._code
+        )
         if self._others:
             chips += self._others.generate(chips.shape[1]) * np.float32(scale)
         return chips
@@ -169,11 +173,11 @@ class LinkTransmitter(MultiuserTransmitter):
         offset: float = 0,
     ) -> None:
         self.framer, tuning = framer, (samples_per_chip, rolloff, backoff_db, offset)
-        super().__init__([framer], [np.sign(as_codes(codes))], None, *tuning, other_users)
+        super().__init__([framer], [Waveform.of(codes)], None, *tuning, other_users)
 
     def set_codes(self, codes: Any) -> None:
         """Switch to another user's `codes`, of the same shape. A packet on its way is lost."""
-        super().set_codes([np.sign(as_codes(codes))])
+        super().set_codes([Waveform.of(codes)])
 
     def transmission(self) -> Array:
         """Return the next packet alone, with its pulses' tails, or no samples if none waits.

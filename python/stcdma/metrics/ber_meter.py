@@ -1,21 +1,23 @@
-"""A running BER that finds the delay and the quarter turn by itself."""
+"""A running BER that finds the delay and the phase ambiguity by itself."""
 
 from collections import deque
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._util import checks
 from .._util.arrays import Array, as_symbols
-from ..waveform import qpsk
-from ..waveform.alamouti import AMBIGUITIES
+from ..waveform.constellation import constellation
 
-#: Symbols judged at a time. Even, so that a block holds whole pairs.
+#: Symbols judged at a time. It holds whole blocks of a space-time code.
 BLOCK = 256
-#: A block with a BER above this may be misaligned, and a search begins.
-_SUSPECT = 0.3
-#: An alignment is taken if its BER is under this. Chance does that once in 10^20 tries.
-_ACCEPT = 0.28
+#: The ways in which an ambiguity can turn four symbols in a row: with the first, or against it.
+_WAYS = np.array([(1, *rest) for rest in product((1, -1), repeat=3)])
+#: A block may be misaligned if this share of the bits that the least turn spoils is wrong.
+_SUSPECT = 0.6
+#: An alignment is taken under this share. For QPSK, chance does that once in 10^20 tries.
+_ACCEPT = 0.56
 
 
 class BerMeter:
@@ -32,9 +34,13 @@ class BerMeter:
         max_delay: The most symbols by which the received stream may lag or lead.
         skip: Symbols to leave out at the start, while the receiver converges.
         window: The latest symbols that `recent_ber` covers.
+        modulation: "qpsk", "bpsk" or "8psk", with Gray coding.
     """
 
-    def __init__(self, max_delay: int = 512, skip: int = 0, window: int = 10000) -> None:
+    def __init__(
+        self, max_delay: int = 512, skip: int = 0, window: int = 10000, modulation: str = "qpsk"
+    ) -> None:
+        self._points = constellation(modulation)
         self._max_delay = checks.integer("max_delay", max_delay, 0, 1 << 16)
         self._skip = checks.integer("skip", skip, 0)
         self._window = -(-checks.integer("window", window, 1, 1 << 28) // BLOCK)
@@ -46,10 +52,21 @@ class BerMeter:
         self._sent: Array = np.zeros(self._max_delay, np.complex64)
         self._received: Array = np.zeros(self._max_delay, np.complex64)
         self._seen = 0
-        self._turn = AMBIGUITIES[0]
+        self._turn: Array = np.ones(4)
         #: Symbols by which the received stream lags; None until settled.
         self.delay: int | None = None
         self.clear()
+
+    def set_modulation(self, modulation: str) -> None:
+        """Change `modulation`. The counts start again."""
+        if (points := constellation(modulation)) is not self._points:
+            self._points = points
+            self.clear()
+
+    @property
+    def _bits(self) -> int:
+        """Those in a block."""
+        return BLOCK * self._points.bits
 
     def clear(self) -> None:
         """Zero the counts and keep the alignment."""
@@ -70,12 +87,12 @@ class BerMeter:
     @property
     def recent_ber(self) -> float:
         """The BER over the last `window` symbols counted."""
-        return sum(self._recent) / (2 * BLOCK * len(self._recent)) if self._recent else 0.5
+        return sum(self._recent) / (self._bits * len(self._recent)) if self._recent else 0.5
 
     def process(self, sent: ArrayLike, received: ArrayLike) -> Array:
         """Take `sent` and `received` symbols, and return `recent_ber` after each whole block."""
-        self._sent = np.concatenate([self._sent, _hard(sent)])
-        self._received = np.concatenate([self._received, _hard(received)])
+        self._sent = np.concatenate([self._sent, self._points.decide(as_symbols(sent))])
+        self._received = np.concatenate([self._received, self._points.decide(as_symbols(received))])
         rates = []
         while min(len(self._sent), len(self._received)) >= self._max_delay + BLOCK:
             self._judge()
@@ -85,19 +102,20 @@ class BerMeter:
         return np.array(rates, np.float32)
 
     def _judge(self) -> None:
-        errors = BLOCK if self.delay is None else self._errors(self.delay, self._turn)
-        slips = self.slips
-        if errors > _SUSPECT * 2 * BLOCK:
+        # The least turn spoils one bit of each symbol, and a wrong delay half of all the bits.
+        slips, guessed, spoilt = self.slips, self._bits // 2, min(BLOCK, self._bits // 2)
+        errors = guessed if self.delay is None else self._errors(self.delay, self._turn)
+        if errors > _SUSPECT * spoilt:
             fewest, delay, turn = self._search()
-            if fewest < _ACCEPT * 2 * BLOCK:
+            if fewest < _ACCEPT * spoilt:
                 self.slips += self.delay is not None and self._seen >= self._skip
                 errors, self.delay, self._turn = fewest, delay, turn
         if self._seen >= self._skip:
-            self._overall_errors += errors if self.slips == slips else BLOCK
-            self._overall_bits += 2 * BLOCK
+            self._overall_errors += errors if self.slips == slips else guessed
+            self._overall_bits += self._bits
         if self.delay is not None and self._seen >= self._skip:
             self.errors += errors
-            self.bits += 2 * BLOCK
+            self.bits += self._bits
             self._recent.append(errors)
 
     def _aligned(self, delay: int) -> tuple[Array, Array]:
@@ -108,7 +126,7 @@ class BerMeter:
 
     def _errors(self, delay: int, turn: Array) -> int:
         sent, received = self._aligned(delay)
-        wrong = qpsk.bit_errors((received.reshape(-1, 2) * turn).ravel(), sent)
+        wrong = self._points.bit_errors((received.reshape(-1, 4) * turn).ravel(), sent)
         return int(wrong.sum())
 
     def _search(self) -> tuple[int, int, Array]:
@@ -116,17 +134,15 @@ class BerMeter:
         end = self._max_delay + BLOCK
 
         def fit(early: Array, late: Array) -> Array:
-            """Match at each lag from 0, with each half of the pairs free in phase."""
-            halves = late[self._max_delay : end] * (np.arange(BLOCK) % 2 == [[0], [1]])
-            return np.sum([abs(np.correlate(early[:end], half)) for half in halves], axis=0)[::-1]
+            """Match at each lag from 0, with each of four symbols in a row free in phase."""
+            parts = late[self._max_delay : end] * (np.arange(BLOCK) % 4 == np.c_[:4])
+            return np.sum([abs(np.correlate(early[:end], part)) for part in parts], axis=0)[::-1]
 
         lags, leads = fit(self._sent, self._received), fit(self._received, self._sent)
         delay = int(lags.argmax()) if lags.max() >= leads.max() else -int(leads.argmax())
         if not np.all(self._aligned(delay)):
-            return BLOCK, delay, self._turn  # part of the block lies before the stream began
-        errors = [self._errors(delay, turn) for turn in AMBIGUITIES]
-        return min(errors), delay, AMBIGUITIES[np.argmin(errors)]
-
-
-def _hard(symbols: ArrayLike) -> Array:
-    return qpsk.decide(as_symbols(symbols))
+            return self._bits, delay, self._turn  # part of the block lies before the stream began
+        sent, received = self._aligned(delay)
+        turns = (self._points.turns[:, None, None] ** _WAYS).reshape(-1, 4)
+        turn = turns[np.argmax((turns @ (received * sent.conj()).reshape(-1, 4).sum(axis=0)).real)]
+        return self._errors(delay, turn), delay, turn

@@ -5,6 +5,7 @@ import numpy as np
 from .._util.arrays import Array
 from ..waveform import qpsk
 from ..waveform.alamouti import fold
+from ..waveform.constellation import constellation
 from ..waveform.model import stack_taps
 
 
@@ -14,39 +15,47 @@ def turn(soft: Array, quarter_turns: int, tx_antennas: int = 2) -> Array:
     Args:
         soft: Symbols from the start of a pair, shape (n,).
         quarter_turns: q.
-        tx_antennas: 1 or 2.
+        tx_antennas: From 1 to 4.
     """
     return fold(fold(soft, tx_antennas) * qpsk.TURNS[quarter_turns % 4], tx_antennas)
 
 
-def bit_errors(soft: Array, sent: Array, tx_antennas: int = 2, start: int = 0) -> Array:
-    """Count each symbol's wrong bits, after resolving the phase ambiguity once.
+def bit_errors(
+    soft: Array, sent: Array, tx_antennas: int = 2, start: int = 0, modulation: str = "qpsk"
+) -> Array:
+    """Count each symbol's wrong bits under Gray coding, after resolving the phase ambiguity once.
 
     Args:
         soft: A receiver's output, shape (n,).
         sent: The symbols sent, shape (n,).
-        tx_antennas: 1 or 2.
-        start: The first symbol that counts in choosing the quarter turn.
+        tx_antennas: From 1 to 4.
+        start: The first symbol that counts in choosing the turn.
+        modulation: "qpsk", "bpsk" or "8psk".
 
     Returns:
-        0, 1 or 2 for each symbol, shape (n,).
+        The count for each symbol, shape (n,).
     """
     if len(soft) != len(sent):
         raise ValueError(f"soft and sent must be equally long, got {len(soft)} and {len(sent)}")
-    counts = [qpsk.bit_errors(turn(soft, q, tx_antennas), sent) for q in range(4)]
+    points, folded = constellation(modulation), fold(soft, tx_antennas)
+    counts = [points.bit_errors(fold(folded * q, tx_antennas), sent) for q in points.turns]
     return min(counts, key=lambda errors: errors[start:].sum())
 
 
-def bit_error_rate(soft: Array, sent: Array, tx_antennas: int = 2, start: int = 0) -> float:
+def bit_error_rate(
+    soft: Array, sent: Array, tx_antennas: int = 2, start: int = 0, modulation: str = "qpsk"
+) -> float:
     """Return the BER, after resolving the phase ambiguity once.
 
     Args:
         soft: A receiver's output, shape (n,).
         sent: The symbols sent, shape (n,).
-        tx_antennas: 1 or 2.
+        tx_antennas: From 1 to 4.
         start: The first symbol that is scored. Those before it are left for convergence.
+        modulation: "qpsk", "bpsk" or "8psk".
     """
-    return float(bit_errors(soft, sent, tx_antennas, start)[start:].mean() / 2)
+    errors = bit_errors(soft, sent, tx_antennas, start, modulation)
+    return float(errors[start:].mean() / constellation(modulation).bits)
 
 
 def channel_error(estimate: Array, true: Array) -> float:

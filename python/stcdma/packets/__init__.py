@@ -3,7 +3,6 @@
 from .deframer import Deframer, Packet
 from .format import Coder
 from .framer import Framer
-from .parallel import ParallelDeframer
 from .transfer import FileAssembler, file_payloads, identify
 from .viterbi import ViterbiCoder
 
@@ -13,7 +12,6 @@ __all__ = [
     "FileAssembler",
     "Framer",
     "Packet",
-    "ParallelDeframer",
     "ViterbiCoder",
     "file_payloads",
     "identify",

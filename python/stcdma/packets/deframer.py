@@ -13,7 +13,7 @@ from .._util.fir import PASS, add_filtered
 from ..codes import as_codes
 from ..codes.book import check_like
 from ..waveform import qpsk
-from ..waveform.alamouti import fold, split_late
+from ..waveform.alamouti import split_late
 from ..waveform.constellation import sinr_against
 from .format import PREFIX_SYMBOLS, SYNC_SYMBOLS, Coder, Header, PacketFormat
 
@@ -197,9 +197,8 @@ class Deframer:
 
     def reset(self) -> None:
         """Start a new stream, and zero the counts."""
-        self._parsers = [
-            _Parser(self._format, self._coder) for _ in range(self._format.tx_antennas)
-        ]
+        views = 1 + self._format.space_time.paired
+        self._parsers = [_Parser(self._format, self._coder) for _ in range(views)]
         self._odd = joined([])
         self._last = 0j
         #: Packets delivered, and packets that were damaged or cut short.
@@ -243,7 +242,7 @@ class Deframer:
             soft: On the unit grid, shape (n,). A symbol of 0 is an erasure.
             sinrs: Each symbol's SINR as a ratio, shape (n,). The decoder trusts each in proportion.
         """
-        tx_antennas = self._format.tx_antennas
+        code = self._format.space_time
         soft = np.ascontiguousarray(as_symbols(soft))
         if sinrs is not None and np.shape(sinrs) != soft.shape:
             raise ValueError(
@@ -252,10 +251,10 @@ class Deframer:
             )
         trust = np.full(len(soft), _SURE_SINR) if sinrs is None else np.array(sinrs, float)
         symbols = np.concatenate([self._odd, _weighted(soft, trust)])
-        whole = len(symbols) - len(symbols) % tx_antennas
-        folded, self._odd = fold(symbols[:whole], tx_antennas), symbols[whole:]
+        whole = len(symbols) - len(symbols) % code.slots
+        folded, self._odd = code.fold(symbols[:whole]), symbols[whole:]
         self._parsers[0].extend(folded)
-        if tx_antennas == 2 and len(folded):
+        if code.paired and len(folded):
             self._parsers[1].extend(split_late(folded, self._last))
             self._last = folded[-2]
         return self._count([f for parser in self._parsers for f in parser.parse(self._parsers)])

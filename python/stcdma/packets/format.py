@@ -16,8 +16,8 @@ import numpy as np
 
 from .._util.arrays import Array, present
 from .._util.limits import MAX_PAYLOAD_BYTES
-from ..codes import as_codes
 from ..waveform import qpsk
+from ..waveform.waveform import Waveform
 from . import body
 
 VERSION, VERSIONS = 1, (1, 2)
@@ -68,8 +68,8 @@ class PacketFormat:
     """One user's packets."""
 
     def __init__(self, codes: Any = None) -> None:
-        rows = as_codes(codes)
-        self.tx_antennas = len(rows)
+        waveform = Waveform.of(codes)
+        rows, self.space_time = waveform.codes, waveform.space_time
         self._key = bytes((rows[0] * rows[0, 0] < 0).tolist())
         self.sync = qpsk.from_signs(self.signs(b"sync", 2 * SYNC_SYMBOLS))
         self._header_signs = self.signs(b"header", 2 * HEADER_SYMBOLS)

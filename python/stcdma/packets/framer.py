@@ -11,7 +11,7 @@ from .._util.limits import MAX_PAYLOAD_BYTES, MAX_QUEUED_BYTES
 from ..codes import as_codes, parallel_codes
 from ..codes.book import check_like
 from ..waveform import qpsk
-from ..waveform.alamouti import fold
+from ..waveform.waveform import Waveform
 from .format import PREFIX_SYMBOLS, SEQUENCES, VERSIONS, Coder, Header, PacketFormat
 
 #: Symbols of fill to send before a file. Under far stronger users only the blind search finds ours,
@@ -55,7 +55,7 @@ class Framer:
         lead_in: int = 0,
     ) -> None:
         self._formats, self._coder = list(map(PacketFormat, parallel_codes(codes, parallel))), coder
-        self.parallel = len(self._formats)
+        self.parallel, self._code = len(self._formats), Waveform.of(codes).space_time
         self._most_symbols = checks.integer("queue_symbols", queue_symbols, 0) * self.parallel
         self._lead_in = checks.integer("lead_in", lead_in, 0)
         self._shape = as_codes(codes).shape
@@ -86,7 +86,7 @@ class Framer:
     def packet_symbols(self, payload_bytes: int) -> int:
         """Return how many symbols a packet of `payload_bytes` takes."""
         body = Header(payload_bytes, 0, self._coder is not None, self._version).body_symbols
-        return PREFIX_SYMBOLS + body
+        return PREFIX_SYMBOLS + body + -body % self._code.slots
 
     def fits(self, payload_bytes: int) -> bool:
         """Tell whether the queue has room for a packet of `payload_bytes`."""
@@ -135,11 +135,13 @@ class Framer:
     def _fill(self, lane: int) -> Array:
         self._fills[lane] += 1
         signs = self._formats[lane].signs(b"fill%d" % self._fills[lane], 2 * _FILL_SYMBOLS)
-        return fold(qpsk.decide(signs.view(np.complex64)), self._shape[0])
+        return self._code.fold(qpsk.decide(signs.view(np.complex64)))
 
     def _packet(self, lane: int) -> Array:
         payload, sequence = self._queue.popleft(), self.sent % SEQUENCES
         symbols = self._formats[lane].encode(payload, sequence, self._coder, self._version)
+        if spare := -len(symbols) % self._code.slots:
+            symbols = np.concatenate([symbols, symbols[:spare]])
         self._queued_bytes -= len(payload) + _QUEUE_OVERHEAD
         self._queued_symbols, self.sent = self._queued_symbols - len(symbols), self.sent + 1
-        return fold(symbols, self._shape[0])
+        return self._code.fold(symbols)

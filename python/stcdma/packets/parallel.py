@@ -4,6 +4,7 @@ from typing import Any
 
 from .._util.arrays import Array
 from ..codes import parallel_codes
+from ..waveform.waveform import Waveform
 from .deframer import Deframer, Packet, Place
 from .format import Coder
 
@@ -17,7 +18,10 @@ class ParallelDeframer:
     """
 
     def __init__(self, codes: Any, coder: Coder | None, parallel: int) -> None:
-        self._lanes = [Deframer(own, coder) for own in parallel_codes(codes, parallel)]
+        self._lanes = [
+            Deframer(Waveform.of(codes).with_codes(own), coder)
+            for own in parallel_codes(codes, parallel)
+        ]
         self.reset()
 
     def reset(self) -> None:

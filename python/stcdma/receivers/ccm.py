@@ -76,7 +76,7 @@ class Branch:
     ) -> None:
         """Begin with R = `start` in each filter, and g = `channel`."""
         transform = split_transform(model.constraint)
-        self._filters = 1 if shared else model.tx_antennas
+        self._filters = 1 if shared else model.space_time.slots
         self.rls = ConstrainedRls(transform, len(channel), start, constant_modulus, self._filters)
         self.shared, self.channel = shared, channel
 

@@ -16,6 +16,8 @@ from ..conditioning.front_end import BLOCK_SYMBOLS, Block, FrontEnd
 from ..metrics.quality import Quality
 from ..waveform.differential import DifferentialDecoder
 from ..waveform.model import SignalModel
+from ..waveform.pilots import PilotPhase, check_pilots
+from ..waveform.waveform import Waveform
 from .algorithm import Algorithm
 from .joint import User
 from .table import ALGORITHMS, DEFAULT_ALGORITHM
@@ -59,7 +61,8 @@ class Receiver:
 
     It gives one soft symbol for each symbol sent, in order from the first, on the unit grid
     whatever the input's scale, and holds back at most 256. A phase ambiguity of q quarter turns
-    remains: a pair (a, b) comes out as (a j^q, b j^-q). For BPSK q is even.
+    remains: a pair (a, b) comes out as (a j^q, b j^-q). For BPSK q is even, and for 8-PSK
+    it may be a half. `pilots` remove it.
 
     Args:
         codes: The user's spreading codes, shape (tx_antennas, N), as +1/-1 or 0/1. None means
@@ -68,7 +71,9 @@ class Receiver:
         rx_antennas: From 1 to 4.
         algorithm: A name in `ALGORITHMS`, a subclass of `Algorithm`, or None for the default.
         differential: Undo a `Spreader`'s differential coding, which removes the ambiguity.
-        modulation: "qpsk" or "bpsk". "joint" and `differential` take only QPSK.
+        modulation: "qpsk", "bpsk" or "8psk". "joint" and `differential` take only QPSK.
+        pilots, pilot_period: Known symbols, shape (n,), that open every so many of the stream, from
+            its first. They settle the rotation, and stay in the output. The filter is still blind.
         settings: The algorithm's own; see `setting_names`. The default has none. "joint" has
             `others`, other users' codes of shape (users, tx, N), and learns any that it lacks.
 
@@ -89,6 +94,8 @@ class Receiver:
         algorithm: str | type[Algorithm] | None = None,
         differential: bool = False,
         modulation: str = "qpsk",
+        pilots: Any = None,
+        pilot_period: int = 100,
         **settings: Any,
     ) -> None:
         self.model = SignalModel(codes, paths, rx_antennas, modulation)
@@ -97,6 +104,9 @@ class Receiver:
         self._differential = checks.flag("differential", differential)
         if differential:
             self.model.waveform.require_qpsk("differential coding")
+        self._pilots = None if pilots is None else check_pilots(pilots, pilot_period)
+        if differential and self._pilots:
+            raise ValueError("pilots and differential each remove the ambiguity, so give only one")
         self.settings = self._kind.Settings
         self.configure(**settings)
         load_kernels(Receiver, self._kind)
@@ -105,7 +115,8 @@ class Receiver:
     def reset(self) -> None:
         """Forget everything, held symbols too. The next chip starts a pair."""
         self._front_end = FrontEnd(self.model)
-        self._decoder = DifferentialDecoder(self.model.tx_antennas)
+        self._decoder = DifferentialDecoder(self.model.tx_antennas, self.model.space_time)
+        self._phase = self._pilots and PilotPhase(*self._pilots)
         self._algorithm: Algorithm | None = None
         self._abandoned: Algorithm | None = None
         self._made_for = self.model
@@ -124,12 +135,27 @@ class Receiver:
         self.settings = changed_settings(self._kind, self.model, self.settings, settings)
 
     def set_codes(self, codes: Any) -> None:
-        """Switch to another user's `codes`, of the same shape. The algorithm starts afresh."""
-        old = self.model
-        if (waveform := old.waveform.with_codes(codes)) is not old.waveform:
-            model = SignalModel(waveform, old.paths, old.rx_antennas)
+        """Switch to another user's `codes`, of the same length. The algorithm starts afresh."""
+        old, new = self.model.waveform, Waveform.of(codes, self.model.constellation.name)
+        resized = len(new.codes) != len(old.codes) and new.codes.shape[1] == self.model.length
+        self._switch(new if resized else old.with_codes(codes))
+
+    def set_modulation(self, modulation: str) -> None:
+        """Change `modulation`. The algorithm starts afresh."""
+        if modulation != self.model.constellation.name:
+            self._switch(Waveform.of(self.model.waveform, modulation))
+
+    def _switch(self, waveform: Waveform) -> None:
+        if waveform is not self.model.waveform:
+            if self._differential:
+                waveform.require_qpsk("differential coding")
+            model = SignalModel(waveform, self.model.paths, self.model.rx_antennas)
+            model.check_dimension()
             self._kind.check(model, self.settings)
-            self.model, self._given_now = model, None
+            self.model = self._front_end.model = model
+            self._decoder = DifferentialDecoder(model.tx_antennas, model.space_time)
+            self._given_now = None
+            self._given.clear()
 
     def use_channel(self, taps: ArrayLike, ahead: int = 0) -> None:
         """Use a channel from outside instead of the receiver's own estimate.
@@ -191,6 +217,8 @@ class Receiver:
             return self._deliver([*last, self._run(None)])[:owed]
 
     def _deliver(self, pieces: list[Array]) -> Array:
+        if phase := self._phase:
+            pieces = [phase.process(piece, self.model.waveform) for piece in pieces]
         soft = self.model.space_time.fold(joined(pieces))
         return self._decoder.process(soft) if self._differential else soft
 

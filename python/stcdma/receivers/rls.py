@@ -145,8 +145,8 @@ def _run(
             update_and_multiply(table, weight, product, gain, xs[(n + filters) % count], work)
         if sources:
             total = parts[0][1] if power == 1 else _gamma_squared(tables[0], gammas[0], metric)
-            if sources == 2:
-                other = parts[1][1] if power == 1 else _gamma_squared(tables[1], gammas[1], metric)
+            for i in range(1, sources):
+                other = parts[i][1] if power == 1 else _gamma_squared(tables[i], gammas[i], metric)
                 total = total + other
             target = subtract_times(target, 1 / inner(identity, total.ravel()).real, total)
             target *= (level / inner(target, target).real) ** 0.5

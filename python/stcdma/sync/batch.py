@@ -44,18 +44,21 @@ class Batch(NamedTuple):
 
     def hits(self, timing: Timing, symbols: int) -> list[Hit]:
         """Return where the bursts fall among so many symbols."""
-        spacing, span, hits = self.sampler.spacing(timing.clock), 2 * self.model.length, []
+        group, hits = self.model.space_time.group, []
+        spacing, span = self.sampler.spacing(timing.clock), group * self.model.length
         width = span + self.model.paths - 1 + max(timing.delays, default=0) + 2 * _TAILS
         for burst in self.bursts:
             first, end = ((edge - timing.start) / spacing + _TAILS for edge in burst[:2])
             low, high = (
                 max(int((first - width) // span) + 1, 0),
-                min(int(-(-end // span)), symbols // 2),
+                min(int(-(-end // span)), symbols // group),
             )
             if low < high:
                 starts = span * np.arange(low, high)
                 overlap = np.minimum(end, starts + width) - np.maximum(first, starts)
-                hits.append(Hit(slice(low, high), overlap / width, burst))
+                # Each observation takes chips from a whole block of the space-time code.
+                pairs = slice(low * group // 2, high * group // 2)
+                hits.append(Hit(pairs, (overlap / width).repeat(group // 2), burst))
         return hits
 
     def observe(self, timing: Timing, symbols: int, phases: Array | None = None) -> Array:

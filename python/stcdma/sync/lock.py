@@ -191,13 +191,13 @@ class Lock:
 
     def _present(self, gaps: Sequence[tuple[float, float]]) -> Array | None:
         """Tell for each pair whether all of its samples arrived, unless every one's did."""
-        present = np.ones(BLOCK_SYMBOLS // 2, bool)
+        present = np.ones(BLOCK_SYMBOLS // (group := self._model.space_time.group), bool)
         start, spacing = self.timing.start, self._sampler.spacing(self.timing.clock)
-        span, tail = 2 * self._model.length, self._model.paths + max(self.timing.delays)
+        span, tail = group * self._model.length, self._model.paths + max(self.timing.delays)
         for first, last in gaps:
             begin = math.floor(((first - start) / spacing - tail) / span)
             present[max(begin, 0) : max(math.ceil((last - start) / spacing / span), 0)] = False
-        return None if present.all() else present
+        return None if present.all() else present.repeat(group // 2)
 
     def _retime(self) -> float:
         """Return how many chips later to sample: for the clock, and to keep the paths centred."""

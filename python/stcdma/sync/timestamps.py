@@ -35,7 +35,7 @@ class Timestamps:
         self._back: deque[float] = deque(maxlen=_REMEMBERED)
 
     def time_of(self, position: int) -> tuple[int, float] | None:
-        """Return a recent sample's time as whole seconds and a remainder, if that is known."""
+        """Return the time at a recent `position`, as whole seconds and a remainder, if known."""
         if not (self._stamps and self.sample_rate):
             return None
         earlier = (stamp for stamp in reversed(self._stamps) if stamp[0] <= position)

@@ -59,9 +59,9 @@ class Trial(NamedTuple):
         return self.sinr > SURE_SINR
 
 
-def whole_pieces(symbols: int) -> int:
+def whole_pieces(model: SignalModel, symbols: int) -> int:
     """Return the most symbols, up to these, that a trial can have."""
-    return symbols - symbols % (2 * _pieces(symbols))
+    return symbols - symbols % (model.space_time.group * _pieces(symbols))
 
 
 def _pieces(symbols: int) -> int:

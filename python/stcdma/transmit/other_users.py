@@ -6,17 +6,17 @@ import numpy as np
 
 from .._util import checks
 from .._util.arrays import Array
-from .._util.limits import MAX_USERS
+from .._util.limits import MAX_TX_ANTENNAS, MAX_USERS
 from ..codes import as_codes, code_book, user_count
-from ..waveform import qpsk
 from ..waveform.alamouti import spread_users
+from ..waveform.constellation import constellation
 
 #: Symbols made at a time. A change of settings takes effect at the next batch.
 _BATCH_SYMBOLS = 128
 
 
 class OtherUsers:
-    """The multiple-access interference: other users that send random QPSK, symbol-synchronously.
+    """The multiple-access interference: other users that send random symbols, symbol-synchronously.
 
     Their powers relative to the wanted user are log-normal. A user that leaves and joins again
     comes back with the same codes and power.
@@ -28,6 +28,8 @@ class OtherUsers:
         family, length, tx_antennas: As for `code_book`.
         wanted_user: The user of the code book whose codes are left free.
         seed: Settles their powers and symbols.
+        modulation: "qpsk", "bpsk" or "8psk".
+        ports: As for `Spreader`. Above 0 it allows `set_tx_antennas`.
     """
 
     def __init__(
@@ -40,8 +42,14 @@ class OtherUsers:
         tx_antennas: int = 2,
         wanted_user: int = 0,
         seed: int = 0,
+        modulation: str = "qpsk",
+        ports: int = 0,
     ) -> None:
         self.tx_antennas, self.length = code_book(family, length, wanted_user, tx_antennas).shape
+        #: The rows of the output.
+        self.ports = checks.integer("ports", ports, 0, MAX_TX_ANTENNAS) or self.tx_antennas
+        checks.integer("tx_antennas", self.tx_antennas, 1, self.ports, "the ports")
+        self.set_modulation(modulation)
         self._family, self._wanted_user = family, int(wanted_user)
         self._most = min(user_count(family, length, tx_antennas) - 1, MAX_USERS)
         self._seed = checks.integer("seed", seed, 0)
@@ -64,7 +72,7 @@ class OtherUsers:
     def reset(self) -> None:
         """Start the same stream again."""
         self._rng = np.random.default_rng([self._seed, 1])
-        self._ready: Array = np.zeros((self.tx_antennas, 0), np.complex64)
+        self._ready: Array = np.zeros((self.ports, 0), np.complex64)
 
     def set_users(self, users: int) -> None:
         """Change the number of `users`, so that some join or leave."""
@@ -75,6 +83,18 @@ class OtherUsers:
         ]
         self._codes = np.reshape(rows, (users, self.tx_antennas, self.length))
         self.users = users
+
+    def set_tx_antennas(self, tx_antennas: int) -> None:
+        """Change `tx_antennas`, up to the number of ports."""
+        antennas = checks.integer("tx_antennas", tx_antennas, 1, self.ports, "the ports")
+        most = min(user_count(self._family, self.length, antennas) - 1, len(self._deviates))
+        checks.integer("users", self.users, 0, most, "the codes left in the book")
+        self.tx_antennas, self._most = antennas, most
+        self.set_users(self.users)
+
+    def set_modulation(self, modulation: str) -> None:
+        """Change `modulation`."""
+        self._points = constellation(modulation)
 
     def set_spread_db(self, spread_db: float) -> None:
         """Change `spread_db`, the standard deviation of the users' powers."""
@@ -90,12 +110,14 @@ class OtherUsers:
         return 10 ** ((self.power_db + self.spread_db * self._deviates[: self.users]) / 20)
 
     def generate(self, count: int) -> Array:
-        """Return the next `count` chips, shape (tx_antennas, count)."""
+        """Return the next `count` chips, shape (ports, count)."""
         missing = checks.integer("count", count, 0) - self._ready.shape[1]
         if missing > 0:
             codes = self._codes * self.amplitudes[:, None, None]
             shape = -(-missing // (_BATCH_SYMBOLS * self.length)), self.users, _BATCH_SYMBOLS
-            batches = spread_users(qpsk.random_symbols(self._rng, shape), codes)
+            batches = spread_users(self._points.random_symbols(self._rng, shape), codes)
+            if spare := self.ports - self.tx_antennas:
+                batches = np.pad(batches, [(0, spare), (0, 0)])
             self._ready = np.concatenate([self._ready, batches], axis=1)
         chips, self._ready = self._ready[:, :count], self._ready[:, count:]
         return chips

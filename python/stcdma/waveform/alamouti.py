@@ -11,12 +11,8 @@ from numpy.typing import ArrayLike
 
 from .._util.arrays import Array, as_symbols
 from .._util.compiler import kernel
-from ..codes import as_codes
-from .space_time import SPACE_TIME_CODES
-
-_PARTNER_SIGNS = np.array([[1], [-1]], np.float32)
-#: What blindness may multiply a pair by: opposite turns with two antennas, or equal ones with one.
-AMBIGUITIES = np.array([[1, 1], [-1, -1], [1j, -1j], [-1j, 1j], [1j, 1j], [-1j, -1j]], np.complex64)
+from .space_time import SPACE_TIME_CODES, SpaceTimeCode
+from .waveform import Waveform
 
 
 def fold(symbols: Array, tx_antennas: int = 2) -> Array:
@@ -32,27 +28,10 @@ def partners(folded: Array) -> Array:
     return sent
 
 
-def partner_signatures(halves: Array) -> Array:
-    """Return the signature of each symbol's partner, for signatures (..., 2, window)."""
-    return halves[..., ::-1, :].conj() * _PARTNER_SIGNS
-
-
 def barred(constraint: Array) -> Array:
     """Return the paper's C-bar, which acts on conj(g) to give the partner's signature."""
     top, bottom = np.split(constraint, 2)
     return np.concatenate([bottom, -top])
-
-
-def superposed(pieces: Array) -> Array:
-    """Turn folded symbols times their signatures (symbols, rx, tx, window) into their chips.
-
-    The result, shape (symbols, rx, window), takes the place of the first antenna's pieces.
-    """
-    chips = pieces[:, :, 0]
-    if pieces.shape[2] == 2:
-        chips[0::2] -= pieces[1::2, :, 1].conj()
-        chips[1::2] += pieces[0::2, :, 1].conj()
-    return chips
 
 
 def split_late(folded: Array, before: complex) -> Array:
@@ -71,13 +50,14 @@ def encode(symbols: Array, tx_antennas: int) -> Array:
     return SPACE_TIME_CODES[tx_antennas].encode(symbols)
 
 
-def spread_users(symbols: Array, codes: Array) -> Array:
+def spread_users(symbols: Array, codes: Array, code: SpaceTimeCode | None = None) -> Array:
     """Sum users' symbols (users, n) on their scaled codes (users, tx, N) into chips (tx, n N).
 
     Symbols may also come in batches, (batches, users, n), which follow one another.
     """
     tx_antennas = codes.shape[1]
-    sent = encode(symbols if symbols.ndim == 3 else symbols[None], tx_antennas).swapaxes(2, 3)
+    code = code or SPACE_TIME_CODES[tx_antennas]
+    sent = code.encode(symbols if symbols.ndim == 3 else symbols[None]).swapaxes(2, 3)
     rows = codes.transpose(1, 0, 2).astype(np.complex64)[:, None]
     # One user needs no sum, and an elementwise product is several times faster.
     chips = sent * rows if len(codes) == 1 else np.ascontiguousarray(sent) @ rows
@@ -85,10 +65,11 @@ def spread_users(symbols: Array, codes: Array) -> Array:
 
 
 def spread(symbols: ArrayLike, codes: Any = None) -> Array:
-    """Alamouti-code and spread one user's symbols, all at once. `Spreader` does it on a stream.
+    """Space-time code and spread one user's symbols, all at once. `Spreader` does it on a stream.
 
     Args:
-        symbols: Complex, shape (n,). With two antennas n must be even.
+        symbols: Complex, shape (n,). n must be even for two antennas, and a multiple of 4
+            for more.
         codes: The user's spreading codes, shape (tx_antennas, N), as +1/-1 or 0/1. None means
             `code_book()`.
 
@@ -99,9 +80,13 @@ def spread(symbols: ArrayLike, codes: Any = None) -> Array:
     array([[ 0.5,  0.5,  0.5,  0.5, -1. , -1. , -1. , -1. ],
            [ 1. , -1. ,  1. , -1. ,  0.5, -0.5,  0.5, -0.5]], dtype=float32)
     """
-    rows, symbols = as_codes(codes), as_symbols(symbols)
-    if len(symbols) % len(rows):
-        raise ValueError(
-            f"two antennas send pairs, so the number of symbols must be even, got {len(symbols)}"
+    waveform, symbols = Waveform.of(codes), as_symbols(symbols)
+    if len(symbols) % (slots := waveform.space_time.slots):
+        rule = "pairs, so the number of symbols must be even"
+        rule = (
+            rule
+            if slots == 2
+            else f"blocks, so the number of symbols must be a multiple of {slots}"
         )
-    return spread_users(symbols[None], rows[None])
+        raise ValueError(f"{len(waveform.codes)} antennas send {rule}, got {len(symbols)}")
+    return spread_users(symbols[None], waveform.codes[None], waveform.space_time)

@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf
 
+from .._util import checks
 from .._util.arrays import Array, energy, present, squared
 from . import psk
 
 _SINR_DB = np.linspace(-10, 80, 181)
+#: The ones in each number of three bits.
+_ONES = np.array([0, 1, 1, 2, 1, 2, 2, 3])
 
 
 class Soft(NamedTuple):
@@ -46,12 +49,14 @@ class Constellation:
 
     def __init__(self, name: str, order: int) -> None:
         self.name, self.order = name, order
+        #: Bits in a symbol.
+        self.bits = order.bit_length() - 1
         #: The rotations that blindness leaves, exactly.
-        self.turns = np.array([1, 1j, -1, -1j], np.complex64)[:: 4 // order]
+        self.turns = np.exp(2j * np.pi * np.arange(order) / order).round(15).astype(np.complex64)
         #: The points in order of phase: point q is point 0 times turn q.
-        self.points = (self.turns * psk.nearest_point(1 + 1j, order)).astype(np.complex64)
+        self.points = (self.turns * psk.nearest_point(1 + 0.1j, order)).astype(np.complex64)
         #: The variance of the coherence of Gaussian noise, times the number of symbols.
-        self.coherence_variance = 3 * (order / 4) ** 2
+        self.coherence_variance = {2: 0.75, 4: 3.0, 8: 35.0}[order]
         self._tightness_db = -10 * np.log10(self._residual_share(10 ** (_SINR_DB / 10)))
 
     def random_symbols(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> Array:
@@ -61,6 +66,12 @@ class Constellation:
     def decide(self, soft: Array) -> Array:
         """Return the nearest point to each complex value in `soft`, in the same shape."""
         return psk.nearest(np.ascontiguousarray(soft, np.complex64), self.order)
+
+    def bit_errors(self, soft: Array, sent: Array) -> Array:
+        """Count the bits in which each of `soft` differs from `sent`, under Gray coding."""
+        steps = (np.angle(self.decide(x) * self.points[0].conjugate()) for x in (soft, sent))
+        one, other = (np.rint(x * self.order / (2 * np.pi)).astype(int) % self.order for x in steps)
+        return _ONES[(one ^ other) ^ ((one ^ other) >> 1)]
 
     def nearest_turn(self, value: complex) -> complex:
         """Return the one of the `turns` that is nearest in phase; 1 if `value` has no phase."""
@@ -80,7 +91,7 @@ class Constellation:
         return psk.moments(soft, self.order)
 
     def coherence(self, soft: Array) -> float:
-        """Return the fourth cumulant over E |z|^4, scaled to be 1 for clean symbols.
+        """Return the fourth cumulant over E |z|^4, or for 8-PSK the eighth: 1 for clean symbols.
 
         It is 0 for Gaussian noise and for a turning constellation.
         """
@@ -88,14 +99,19 @@ class Constellation:
 
     def coherence_at(self, sinr: float) -> float:
         """Return the `coherence` of the points in Gaussian noise, at this SINR."""
-        return sinr**2 / (sinr**2 + 4 * sinr + 2)
+        half = max(self.order, 4) // 2
+        terms = (
+            math.comb(half, k) ** 2 * math.factorial(k) * sinr ** (half - k)
+            for k in range(half + 1)
+        )
+        return sinr**half / sum(terms)
 
     def coherence_deviation(self, soft: Array) -> float:
         """Return the standard deviation of the `coherence` of these symbols, if they were noise."""
         if self.order == 2:
             return math.sqrt(self.coherence_variance / present(soft))
         # Whatever their sizes, their phases would be random. That holds for few symbols too.
-        weights = squared(soft.astype(complex)) ** 2
+        weights = squared(soft.astype(complex)) ** (self.order // 2)
         return math.sqrt(energy(weights) / 2) / (float(weights.sum()) + 1e-300)
 
     def sinr_db_of(self, share: float) -> float:
@@ -113,6 +129,12 @@ class Constellation:
 
     def _residual_share(self, sinr: Array) -> Array:
         """Return the first of the `moments`, from E|x| for x = +-sqrt(t) + unit Gaussian noise."""
+        if self.order == 8:
+            # By quadrature, over a point in noise and the one of the eight that is nearest.
+            nodes, weights = np.polynomial.hermite.hermgauss(32)
+            z = np.sqrt(sinr)[:, None, None] + nodes[:, None] + 1j * nodes
+            along = abs(z) * np.cos((np.angle(z) + np.pi / 8) % (np.pi / 4) - np.pi / 8)
+            return np.minimum.accumulate(1 - (along @ weights @ weights / np.pi) ** 2 / (1 + sinr))
         axes = self.order / 2
         t = 2 * sinr / axes
         mean = np.sqrt(2 / np.pi) * np.exp(-t / 2) + np.sqrt(t) * erf(np.sqrt(t / 2))
@@ -121,4 +143,13 @@ class Constellation:
 
 QPSK, BPSK = Constellation("qpsk", 4), Constellation("bpsk", 2)
 #: The values of `modulation`.
-CONSTELLATIONS = {each.name: each for each in (QPSK, BPSK)}
+CONSTELLATIONS = {each.name: each for each in (QPSK, BPSK, Constellation("8psk", 8))}
+
+
+def constellation(modulation: str = "qpsk") -> Constellation:
+    """Return the constellation of a `modulation`: "qpsk", "bpsk" or "8psk".
+
+    >>> len(constellation("8psk").points)
+    8
+    """
+    return CONSTELLATIONS[checks.one_of("modulation", modulation, CONSTELLATIONS)]

@@ -10,7 +10,7 @@ from .._util.arrays import Array, energy, phasors
 from .._util.compiler import kernel
 from .._util.limits import MAX_DIMENSION, MAX_PATHS
 from ..codes import codes_differ
-from .space_time import SPACE_TIME_CODES
+from .space_time import SPACE_TIME_CODES, SpaceTimeCode
 from .waveform import Waveform
 
 _NO_PHASES = np.zeros(0)
@@ -26,26 +26,30 @@ class SignalModel:
     Let r1 and r2 be the N + paths - 1 chips of a pair's two symbol periods. Then y is [r1; conj r2]
     for the first symbol, and [r2; -conj r1] for the second. The second is the paper's barred
     problem in other coordinates, so both share C and g. With one transmit antenna, y is just the
-    symbol's chips and g the taps.
+    symbol's chips and g the taps. With more than two, it has a part for each antenna: the chips of
+    the slot in which that antenna sends b, with its sign and conjugation undone.
 
     Args:
         codes: The user's spreading codes, shape (tx_antennas, N), as +1/-1 or 0/1. None means
             `code_book()`.
         paths: The longest channel to allow for, in chips, from 1 to N.
         rx_antennas: From 1 to 4.
-        modulation: "qpsk" or "bpsk". The `constellation` has its `points`, and can `decide`.
+        modulation: "qpsk", "bpsk" or "8psk". Its `constellation` has `points`, and can `decide`.
     """
 
     def __init__(
         self, codes: Any = None, paths: int = 6, rx_antennas: int = 1, modulation: str = "qpsk"
     ) -> None:
-        self.waveform = codes if isinstance(codes, Waveform) else Waveform.of(codes, modulation)
+        as_given = isinstance(codes, Waveform) and modulation == "qpsk"
+        self.waveform: Waveform = codes if as_given else Waveform.of(codes, modulation)
+        self.tx_antennas: int
+        self.length: int
         self.codes, self.space_time = self.waveform.codes, self.waveform.space_time
         self.constellation = self.waveform.constellation
         if not codes_differ(np.sign(self.codes)):
             raise ValueError(
                 "a blind receiver needs a different code on each transmit antenna, "
-                "got the same code, or its negative, on both"
+                "got the same code, or its negative, on two"
             )
         self.tx_antennas, self.length = self.codes.shape
         self.paths = checks.integer("paths", paths, 1, self.length, "the code length")
@@ -74,7 +78,7 @@ class SignalModel:
 
         Args:
             chips: Contiguous, shape (rx_antennas, n N + paths - 1), from the start of a pair. n
-                must count whole pairs.
+                must count whole blocks of the space-time code.
             phases: Radians to take out of the carrier, one for each two symbols.
             out: An earlier result for these chips, to be written over.
 
@@ -117,7 +121,7 @@ class SignalModel:
         shape = (self.rx_antennas, self.tx_antennas, self.paths)
         if np.shape(taps) != shape:
             raise ValueError(f"the taps must have shape {shape}, got {np.shape(taps)}")
-        rows = stack_taps(np.asarray(taps))
+        rows = stack_taps(np.asarray(taps), self.space_time)
         norms = np.linalg.norm(rows, axis=1, keepdims=True)
         if not (np.isfinite(norms).all() and norms.all()):
             raise ValueError(
@@ -180,10 +184,10 @@ def _stack(
                         part[n] = complex(real * own[n].real, imag * own[n].imag)
 
 
-def stack_taps(taps: Array) -> Array:
+def stack_taps(taps: Array, code: SpaceTimeCode | None = None) -> Array:
     """Return g = [h1; conj h2] for taps (..., tx_antennas, paths), shape (..., tx * paths)."""
     stacked = taps.astype(np.complex128)
-    stacked.imag *= SPACE_TIME_CODES[taps.shape[-2]].directions[:, None]
+    stacked.imag *= (code or SPACE_TIME_CODES[taps.shape[-2]]).directions[:, None]
     return stacked.reshape(*taps.shape[:-2], -1)
 
 

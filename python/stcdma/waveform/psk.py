@@ -1,6 +1,7 @@
-"""The kernels behind `Constellation`. An `order` of 2 is BPSK, and one of 4 is QPSK.
+"""The kernels behind `Constellation`. An `order` of 2 is BPSK, 4 is QPSK, and 8 is 8-PSK.
 
-Both are a sign on each of one or two axes, so they work on I and Q as interleaved real numbers.
+The first two are a sign on each of one or two axes, so they work on I and Q as interleaved real
+numbers. 8-PSK is the points on those axes and the points of QPSK, whichever are nearer.
 """
 
 import math
@@ -13,6 +14,9 @@ from .._util.compiler import kernel
 
 #: The gain is kept to these shares of the power: SINRs from -3.7 to 60 dB.
 _LEAST_SIGNAL, _MOST_SIGNAL = 0.3, 1 - 1e-6
+_DIAGONAL = math.sqrt(0.5)
+#: A value is nearer to an axis than to a diagonal if its smaller part is under this share.
+_NEAR_AXIS = math.tan(math.pi / 8)
 
 
 @kernel()
@@ -32,13 +36,41 @@ def _carrying(parts: Array, order: int) -> Array:
 @kernel()
 def nearest(soft: Array, order: int) -> Array:
     """Return the nearest point to each value of a contiguous complex64 array."""
+    if order == 8:
+        return _nearest_of_eight(soft.ravel()).reshape(soft.shape)
     parts = np.copysign(np.float32(amplitude(order)), soft.view(np.float32))
     return _carrying(parts, order).view(np.complex64)
 
 
 @kernel()
+def _nearest_of_eight(soft: Array) -> Array:
+    real, imag = np.abs(soft.real), np.abs(soft.imag)
+    has_real, has_imag = real >= _NEAR_AXIS * imag, imag > _NEAR_AXIS * real
+    points = np.copysign(1.0 * has_real, soft.real) + 1j * np.copysign(1.0 * has_imag, soft.imag)
+    return (points * np.where(has_real & has_imag, _DIAGONAL, 1.0)).astype(np.complex64)
+
+
+@kernel()
+def _mean_of_eight(weighted: Any) -> Any:
+    """`posterior_mean` for numbers or arrays. Opposite points pair up as sinh and cosh."""
+    x, y = 2 * weighted.real, 2 * weighted.imag
+    u, v = (x + y) * _DIAGONAL, (x - y) * _DIAGONAL
+    most = np.maximum(np.maximum(np.abs(x), np.abs(y)), np.maximum(np.abs(u), np.abs(v)))
+    xp, xm, yp, ym = np.exp(x - most), np.exp(-x - most), np.exp(y - most), np.exp(-y - most)
+    up, um, vp, vm = np.exp(u - most), np.exp(-u - most), np.exp(v - most), np.exp(-v - most)
+    real, imag = (
+        xp - xm + (up - um + vp - vm) * _DIAGONAL,
+        yp - ym + (up - um - vp + vm) * _DIAGONAL,
+    )
+    return (real + 1j * imag) / (xp + xm + yp + ym + up + um + vp + vm)
+
+
+@kernel()
 def nearest_point(soft: complex, order: int) -> complex:
     """Return the nearest point to one number."""
+    if order == 8:
+        angle = math.floor(math.atan2(soft.imag, soft.real) * 4 / math.pi + 0.5) * math.pi / 4
+        return complex(math.cos(angle), math.sin(angle))
     size = amplitude(order)
     return complex(math.copysign(size, soft.real), math.copysign(size, soft.imag) * (order > 2))
 
@@ -46,6 +78,8 @@ def nearest_point(soft: complex, order: int) -> complex:
 @kernel()
 def posterior_mean(weighted: complex, order: int) -> complex:
     """Return the mean of a symbol, given its output times the gain over the noise power."""
+    if order == 8:
+        return complex(_mean_of_eight(weighted))
     size = amplitude(order)
     real, imag = math.tanh(2 * size * weighted.real), math.tanh(2 * size * weighted.imag)
     return complex(real, imag * (order > 2)) * size
@@ -57,12 +91,15 @@ def soften(
 ) -> tuple[Array, Array, float, float]:
     """Return the fields of a `Soft`, by expectation-maximisation from a guess at the SINR."""
     means = parts = outputs.view(np.float32)
-    count, size = present(outputs), amplitude(order)
+    count, size = present(outputs), 1.0 if order == 8 else amplitude(order)
     power = energy(parts) / count + 1e-30
     signal = power * min(sinr / (1 + sinr), _MOST_SIGNAL)
     for _ in range(rounds):
         slope = np.float32(2 * size * math.sqrt(signal) / (power - signal))
-        means = _carrying(_tanh(parts, slope), order)
+        if order == 8:
+            means = _mean_of_eight(outputs * (0.5 * slope)).astype(np.complex64).view(np.float32)
+        else:
+            means = _carrying(_tanh(parts, slope), order)
         signal = (size * float(np.dot(means, parts)) / count) ** 2
         signal = min(max(signal, _LEAST_SIGNAL * power), _MOST_SIGNAL * power)
     gain = math.sqrt(signal)
@@ -86,10 +123,19 @@ def _tanh(values: Array, scale: Any) -> Array:
 @kernel("c8[::1], i8")
 def residual_variance(outputs: Array, order: int) -> float:
     """Return the power about the nearest points over the points' own: 1 / SINR, if it is high."""
-    parts = outputs.view(np.float32)
+    total = _along_nearest(outputs, order)
+    return max(energy(outputs) * present(outputs) / (total**2 + 1e-30) - 1, 1e-6)
+
+
+@kernel()
+def _along_nearest(soft: Array, order: int) -> float:
+    """Return the sum of each value's part along its nearest point."""
     # Not BLAS's asum, whose rounding depends on where the array lies in memory.
-    total = amplitude(order) * float(_carrying(np.abs(parts), order).sum())
-    return max(energy(parts) * present(outputs) / (total**2 + 1e-30) - 1, 1e-6)
+    sizes = np.abs(soft.view(np.float32)).astype(np.float64)
+    if order == 8:
+        real, imag = sizes[0::2], sizes[1::2]
+        return float(np.maximum(np.maximum(real, imag), (real + imag) * _DIAGONAL).sum())
+    return amplitude(order) * float(_carrying(sizes, order).sum())
 
 
 @kernel("c8[::1], i8")
@@ -99,9 +145,11 @@ def moments(soft: Array, order: int) -> tuple[float, float]:
     fourth = energy(squares)
     if not fourth > 0:
         return 1.0, 0.0
-    sizes = np.abs(soft.view(np.float32)).astype(np.float64)
-    power = energy(sizes)
-    residual = 1 - (amplitude(order) * _carrying(sizes, order).sum()) ** 2 / (count * power)
+    power = energy(soft.view(np.float32).astype(np.float64))
+    residual = 1 - _along_nearest(soft, order) ** 2 / (count * power)
+    if order == 8:
+        fourths = squares.astype(np.complex128) ** 2
+        return float(residual), complex(np.dot(fourths, fourths)).real / energy(fourths)
     cumulant = complex(np.dot(squares, squares))
     if order == 2:
         # Many BPSK users add up to a real Gaussian, which has these moments too.

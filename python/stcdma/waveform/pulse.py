@@ -57,7 +57,7 @@ class PulseShaper:
     """Turns chips into a radio's samples, whose I and Q never reach full scale.
 
     Args:
-        antennas: 1 or 2.
+        antennas: From 1 to 4.
         samples_per_chip: From 1.4 to 100. At a whole number up to 16 and no offset, each chip gives
             its samples at once. Otherwise they come some 2000 chips at a time, and `flush` gives
             the last.

@@ -5,17 +5,22 @@ other slots, with signs, and either all conjugated or none. A blind receiver tur
 symbol the same way, so receivers, phase trackers and differential coding all work on that stream.
 """
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
+from .._util import checks
 from .._util.arrays import Array
+from .._util.limits import MAX_TX_ANTENNAS
 
 
 class SpaceTimeCode:
     """A rate-one code. `table` has a row for each antenna, such as "a -b*", with a word a slot.
 
-    Antenna 1 must send the symbols in the order of the alphabet.
+    It has 1 to 4 rows of 1, 2, 4 or 8 words, and antenna 1 sends the symbols in the order of the
+    alphabet. To fold, each antenna must send each symbol once, and conjugate either all of what
+    antenna 1 sends or none. Give it to `Waveform.of`.
 
     >>> ALAMOUTI.encode(np.array([1 + 2j, 3 + 4j]))
     array([[ 1.+2.j, -3.+4.j],
@@ -23,7 +28,7 @@ class SpaceTimeCode:
     """
 
     def __init__(self, table: Sequence[str]) -> None:
-        words = [row.split() for row in table]
+        words = _words(table)
         self.antennas, self.slots = len(words), len(words[0])
         self._symbols = np.array([[ord(w.strip("-*")) - ord("a") for w in row] for row in words])
         self._signs = np.array([[1 - 2 * w.startswith("-") for w in row] for row in words])
@@ -33,22 +38,23 @@ class SpaceTimeCode:
         #: The sign that it has there.
         self.signs = (np.take_along_axis(self._signs, self.sources, 1) * self._signs[0]).astype("f")
         mirrored = np.take_along_axis(self._conjugated, self.sources, 1) ^ self._conjugated[0]
-        if (np.sort(self._symbols) != self._symbols[0]).any() or (
-            mirrored != mirrored[:, :1]
-        ).any():
+        for antenna in np.flatnonzero((mirrored != mirrored[:, :1]).any(axis=1)):
             raise ValueError(
-                "each antenna must send each of the first antenna's symbols once, and conjugate "
-                f"all or none of them, got {list(table)}"
+                f"the code does not fold: antenna {antenna + 1} must conjugate all of what antenna "
+                f"1 sends or none, got {table[antenna]!r} beside {table[0]!r}"
             )
         #: Whether each antenna conjugates the folded symbols.
         self.mirrored: Array = mirrored[:, 0].copy()
         #: The way that a carrier turns each antenna's part of an observation: 1 or -1.
         self.directions: Array = 1 - 2 * self.mirrored
         #: Whether it is Alamouti's, whose pairs allow the short cuts in `alamouti`.
-        self.paired = self.antennas == self.slots == 2 and bool(self.mirrored[1])
+        self.paired = words == [["a", "-b*"], ["b", "a*"]]
+        #: The symbols that are handled together: a whole block, and at least a pair.
+        self.group = max(self.slots, 2)
+        self._leaks = self._find_leaks()
 
     def fold(self, symbols: Array) -> Array:
-        """Return what antenna 1 sends, along the last axis. Folding twice gives `symbols` back."""
+        """Return what antenna 1 sends for `symbols`, along the last axis. Twice gives them back."""
         folded = symbols.copy()
         for slot in range(self.slots):
             self._adjust(folded[..., slot :: self.slots], 0, slot)
@@ -62,6 +68,43 @@ class SpaceTimeCode:
             place[...] = symbols[..., symbol :: self.slots]
             self._adjust(place, antenna, slot)
         return sent
+
+    def superposed(self, pieces: Array) -> Array:
+        """Turn `pieces`, folded symbols times their signatures, into the chips that they make.
+
+        They have shape (symbols, rx, tx, window). The result replaces the first antenna's.
+        """
+        chips, slots = pieces[:, :, 0], self.slots
+        for antenna in range(1, self.antennas):
+            for symbol, slot in enumerate(self.sources[antenna].tolist()):
+                part = pieces[symbol::slots, :, antenna]
+                add = np.add if self.signs[antenna, symbol] > 0 else np.subtract
+                target = chips[slot::slots]
+                add(target, part.conj() if self.mirrored[antenna] else part, out=target)
+        return chips
+
+    def leaks(self, signatures: Array) -> Array:
+        """Return how a block's other symbols show in its first observation.
+
+        `signatures` has shape (..., tx, window), and the result one more axis in front.
+        """
+        found = np.zeros((len(self._leaks), *signatures.shape), signatures.dtype)
+        for leak, terms in zip(found, self._leaks, strict=True):
+            for part, antenna, sign, conjugated in terms:
+                source = signatures[..., antenna, :]
+                leak[..., part, :] += sign * (source.conj() if conjugated else source)
+        return found
+
+    def _find_leaks(self) -> list[list[tuple[int, int, float, bool]]]:
+        """For each other symbol: the part of y, the antenna, the sign and the conjugation."""
+        leaks: dict[tuple[int, bool], list[tuple[int, int, float, bool]]] = {}
+        for part, antenna in np.ndindex(self.antennas, self.antennas):
+            symbol = int(self._symbols[antenna, self.sources[part, 0]])
+            conjugated = bool(self.mirrored[part] != self.mirrored[antenna])
+            if part != antenna:
+                sign = float(self.signs[part, 0] * self.signs[antenna, symbol])
+                leaks.setdefault((symbol, conjugated), []).append((part, antenna, sign, conjugated))
+        return list(leaks.values())
 
     def carrier_products(self, despread: Sequence[Array]) -> Array:
         """Return a series, one row a code block, that holds no data and turns at twice the carrier.
@@ -86,6 +129,34 @@ class SpaceTimeCode:
             symbols.imag *= -1
 
 
+def _words(table: Sequence[str]) -> list[list[str]]:
+    """Check the form of a table, and return its words."""
+    if isinstance(table, str) or not all(isinstance(row, str) for row in table):
+        raise ValueError(f"a table must list a string for each antenna, got {checks.shown(table)}")
+    words = [row.split() for row in table]
+    checks.integer("the rows of a table", len(words), 1, MAX_TX_ANTENNAS)
+    letters = list("abcdefgh"[: checks.one_of("the slots of a table", len(words[0]), (1, 2, 4, 8))])
+    for antenna, row in enumerate(words):
+        if odd := [word for word in row if not re.fullmatch(r"-?[a-z]\*?", word)]:
+            raise ValueError(
+                f"a table's words must be like a, -b or c*, got {checks.shown(odd[0])}"
+            )
+        sent = [word.strip("-*") for word in row]
+        if (sorted(sent) if antenna else sent) != letters:
+            raise ValueError(
+                f"the code does not fold: antenna {antenna + 1} must send each of "
+                f"{', '.join(letters)} once{' and in that order' * (not antenna)}, "
+                f"got {checks.shown(table[antenna])}"
+            )
+    return words
+
+
 ALAMOUTI = SpaceTimeCode(["a -b*", "b a*"])
+#: H. Jafarkhani, "A quasi-orthogonal space-time block code", IEEE Trans. Communications, 2001.
+_JAFARKHANI = "a -b* -c* d", "b a* -d* -c", "c -d* a* -b", "d c* b* a"
 #: The code for each count of transmit antennas.
-SPACE_TIME_CODES = {1: SpaceTimeCode(["a"]), 2: ALAMOUTI}
+SPACE_TIME_CODES = {
+    1: SpaceTimeCode(["a"]),
+    2: ALAMOUTI,
+    **{count: SpaceTimeCode(_JAFARKHANI[:count]) for count in (3, 4)},
+}

@@ -9,14 +9,19 @@ from .._util import checks
 from .._util.arrays import Array
 from ..codes import as_codes
 from ..codes.book import check_like
-from .constellation import CONSTELLATIONS, QPSK, Constellation
+from .constellation import QPSK, Constellation, constellation
 from .pulse import Pulse
 from .space_time import SPACE_TIME_CODES, SpaceTimeCode
 
 
 @dataclass(frozen=True, eq=False)
 class Waveform:
-    """One user's signal. `codes` has a row of unit norm for each transmit antenna."""
+    """One user's signal, which may be given wherever `codes` are. Make it with `of`.
+
+    Args:
+        codes: A row of unit norm for each transmit antenna.
+        space_time, constellation, pulse: The rest of what the two ends agree on.
+    """
 
     codes: Array
     space_time: SpaceTimeCode
@@ -24,11 +29,29 @@ class Waveform:
     pulse: Pulse
 
     @classmethod
-    def of(cls, codes: Any = None, modulation: str = "qpsk", rolloff: float = 0.35) -> "Waveform":
-        """Check the public arguments of these names, and return what they describe."""
+    def of(
+        cls,
+        codes: Any = None,
+        modulation: str = "qpsk",
+        rolloff: float = 0.35,
+        space_time: SpaceTimeCode | None = None,
+    ) -> "Waveform":
+        """Check the public arguments of these names, and return what they describe.
+
+        Args:
+            codes: Shape (tx_antennas, N). A `Waveform` gives its codes and its space-time code.
+            modulation: "qpsk", "bpsk" or "8psk".
+            rolloff: That of the root-raised-cosine pulse.
+            space_time: A code of your own, with a row for each of the `codes`.
+        """
         rows = as_codes(codes)
-        constellation = CONSTELLATIONS[checks.one_of("modulation", modulation, CONSTELLATIONS)]
-        return cls(rows, SPACE_TIME_CODES[len(rows)], constellation, Pulse(rolloff=rolloff))
+        code = space_time or getattr(codes, "space_time", SPACE_TIME_CODES[len(rows)])
+        if not isinstance(code, SpaceTimeCode) or code.antennas != len(rows):
+            raise ValueError(
+                f"space_time must be a SpaceTimeCode for {len(rows)} antennas, as the codes are, "
+                f"got {checks.shown(getattr(code, 'antennas', code))}"
+            )
+        return cls(rows, code, constellation(modulation), Pulse(rolloff=rolloff))
 
     def with_codes(self, codes: Any) -> "Waveform":
         """Return that for other `codes` of the same shape, or this if they are the same."""
@@ -52,7 +75,7 @@ class Waveform:
         return self.constellation is QPSK
 
     def require_qpsk(self, purpose: str, way_out: str = "") -> None:
-        """Refuse any other constellation for this `purpose`."""
+        """Refuse any other constellation for this `purpose`, and name a `way_out`."""
         if self.constellation is not QPSK:
             raise ValueError(
                 f"modulation must be 'qpsk' for {purpose}, got {self.constellation.name!r}"

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..._util.arrays import Array, energy, squared
 from ...waveform import qpsk
-from ...waveform.alamouti import partner_signatures, superposed
 from ...waveform.model import SignalModel
 from .downlink import CodeMatrices, Downlink
 from .noise import Noise
@@ -25,8 +24,14 @@ _LEAST_EXTRINSIC = 0.2
 _HIGHEST_SINR = 1e5
 #: Loading of the taps' normal equations, as a share of their diagonal.
 _TAP_LOADING = 0.01
-#: The symbols that statistics are taken over. The pair at each end lacks a neighbour, or its tail.
-INNER = slice(2, -2)
+
+
+def inner(model: SignalModel) -> slice:
+    """Return the symbols that statistics are taken over.
+
+    The block at each end of a window lacks a neighbour, or its tail.
+    """
+    return slice(model.space_time.group, -model.space_time.group)
 
 
 class Detection(NamedTuple):
@@ -40,7 +45,7 @@ class Detection(NamedTuple):
     decisions: Array
     #: Each user's SINR, as a ratio.
     sinrs: Array
-    #: The observations of what is not explained, at the INNER symbols.
+    #: The observations of what is not explained, at the `inner` symbols.
     residual: Array
     #: The power of a chip in that: as it is, and with the noise's strong directions suppressed.
     power: float
@@ -56,14 +61,13 @@ class Window:
         # The first few hold the tail of a symbol that is not in the window.
         self._chips[:, model.paths - 1 : chips.shape[1]] = chips[:, model.paths - 1 :]
         self._erased = self._chips == 0
-        inner = chips[:, INNER.start * model.length : INNER.stop * model.length]
-        heard = max(
-            inner.size - np.count_nonzero(self._erased[:, 2 * model.length : -3 * model.length]), 1
-        )
+        self._inner = inner(model)
+        span = slice(edge := self._inner.start * model.length, chips.shape[1] - edge)
+        heard = max(chips[:, span].size - np.count_nonzero(self._erased[:, span]), 1)
         self._count = max(heard / (len(chips) * model.length), 1)
         self._times = (np.arange(self.symbols, dtype=np.float32) - (self.symbols - 1) / 2)[:, None]
         #: The power of a chip.
-        self.power = energy(inner) / heard + 1e-30
+        self.power = energy(chips[:, span]) / heard + 1e-30
         #: Shape (symbols, rx_antennas * dimension).
         self.observations = self._observe(self._chips)
 
@@ -85,19 +89,25 @@ class Window:
             outputs += means
             levels, decisions, errors, doubts = self._decide(outputs, errors)
             beliefs, their_variances = _extrinsic(outputs, errors, levels * decisions, doubts)
-            if energy((beliefs - means)[INNER]) + _SETTLED * moved < _SETTLED * energy(rows[INNER]):
+            if energy((beliefs - means)[self._inner]) + _SETTLED * moved < _SETTLED * energy(
+                rows[self._inner]
+            ):
                 break
             step = np.float32(_DAMPING if index and doubts.mean() > noise.power / 3 else 1)
             means += step * (beliefs - means)
             variances = variances + step * (their_variances - variances)
             rows = self._residual(signatures, means)
-            change, moved = self._tap_change(matrices, noise.suppressed(rows[INNER]), means[INNER])
+            change, moved = self._tap_change(
+                matrices, noise.suppressed(rows[self._inner]), means[self._inner]
+            )
             if moved:
                 signatures = matrices.signatures(taps := taps + change)
                 rows = self._residual(signatures, means)
-        if energy((levels * decisions - means)[INNER]) > _SETTLED / 2 * energy(rows[INNER]):
+        if energy((levels * decisions - means)[self._inner]) > _SETTLED / 2 * energy(
+            rows[self._inner]
+        ):
             rows = self._residual(signatures, levels * decisions)
-        rows, size = rows[INNER], self._count * rows.shape[1]
+        rows, size = rows[self._inner], self._count * rows.shape[1]
         return Detection(
             Downlink(downlink.codes, levels, taps).with_taps(taps),
             outputs / np.maximum(levels, np.sqrt(errors) / 2),
@@ -122,7 +132,9 @@ class Window:
         model, length = self._model, self._model.length
         sent = np.concatenate([means, means * self._times], axis=1)
         pieces = sent @ signatures.reshape(sent.shape[1], -1)
-        heard = superposed(pieces.reshape(self.symbols, model.rx_antennas, model.tx_antennas, -1))
+        heard = model.space_time.superposed(
+            pieces.reshape(self.symbols, model.rx_antennas, model.tx_antennas, -1)
+        )
         rest = self._chips.copy()
         by_symbol = rest.reshape(len(rest), -1, length).swapaxes(0, 1)
         by_symbol[:-1] -= heard[..., :length]
@@ -139,9 +151,8 @@ class Window:
         # What is in doubt of the neighbouring symbols counts as white noise.
         spill = 2 * energy(halves[..., model.length :]) / (model.rx_antennas * model.length)
         floor = noise.power + spill * float(variances.mean())
-        if model.space_time.paired:
-            partners = partner_signatures(halves).reshape(users, -1)
-            own, variances = np.concatenate([own, partners]), np.concatenate([variances] * 2)
+        own = np.concatenate([own, model.space_time.leaks(halves).reshape(-1, own.shape[1])])
+        variances = np.concatenate([variances] * (len(own) // users))
         matched = noise.suppressed(own).conj()
         gram = (matched @ own.T).astype(complex)
         inverse = np.linalg.inv(gram * variances + floor * np.eye(len(gram)))[:users]
@@ -152,17 +163,17 @@ class Window:
     def _decide(self, outputs: Array, errors: Array) -> tuple[Array, ...]:
         """Return each user's level, the symbols' means, and the variances before and after."""
         parts, share = np.ascontiguousarray(outputs.T).view(np.float32), np.float32(1 / self._count)
-        inner = slice(2 * INNER.start, 2 * INNER.stop)
-        powers = np.einsum("ij,ij->i", parts[:, inner], parts[:, inner]) * share
-        sizes = qpsk.mean_sizes(parts[:, inner], self._count)
+        span = slice(2 * self._inner.start, 2 * self._inner.stop)
+        powers = np.einsum("ij,ij->i", parts[:, span], parts[:, span]) * share
+        sizes = qpsk.mean_sizes(parts[:, span], self._count)
         # Wrong decisions hide part of the error, but at most what they would hide of pure noise.
         seen = np.maximum(powers - sizes**2, powers / _HIGHEST_SINR) + np.float32(1e-20)
         errors = np.minimum(np.maximum(errors, seen), seen / qpsk.NOISE_RESIDUAL)
         levels = np.sqrt(np.maximum(powers - errors, errors / 100))
         for _ in range(2):
             means = qpsk.posterior_means(parts, levels / errors)
-            levels = np.einsum("ij,ij->i", means[:, inner], parts[:, inner]) * share
-        doubts = np.maximum(1 - np.einsum("ij,ij->i", means[:, inner], means[:, inner]) * share, 0)
+            levels = np.einsum("ij,ij->i", means[:, span], parts[:, span]) * share
+        doubts = np.maximum(1 - np.einsum("ij,ij->i", means[:, span], means[:, span]) * share, 0)
         return levels, means.view(np.complex64).T, errors, doubts * levels**2
 
     def _tap_change(self, matrices: CodeMatrices, rows: Array, means: Array) -> tuple[Array, float]:
@@ -171,7 +182,7 @@ class Window:
         The normal equations take their expected matrix, in which the two do not interact.
         """
         spreads = np.array([1, len(means) ** 2 / 12], np.float32)
-        sent = np.concatenate([means, means * (self._times[INNER] / spreads[1])], axis=1)
+        sent = np.concatenate([means, means * (self._times[self._inner] / spreads[1])], axis=1)
         weights = squared(means).sum(axis=0)
         change = matrices.fit(sent.conj().T @ rows, weights, _TAP_LOADING)
         explained = squared(change).reshape(2, -1).sum(axis=1) * spreads * weights.sum()

@@ -11,7 +11,7 @@ from ...waveform.model import SignalModel
 from ..ddls.search import SURE_SINR
 from .cancel import Window
 from .downlink import Downlink
-from .follower import OVERLAP, STEPS, Cancelled, Follower
+from .follower import STEPS, Cancelled, Follower
 from .noise import Noise, NoiseTracker
 from .roster import Roster, User
 from .start import EXPLAINED, blind_start
@@ -107,7 +107,7 @@ class JointDetector:
         """Detect chips (rx_antennas, n N). `channel` is the linear receiver's g, if it has lock."""
         shape, lead = (
             (chips.shape[1] // self._model.length, self.wanted),
-            OVERLAP * self._model.length,
+            self._follower.overlap * self._model.length,
         )
         before = self._chips[-1][:, -lead:] if self._chips else np.zeros((len(chips), lead), "F")
         self._chips.append(chips)
@@ -159,7 +159,7 @@ class JointDetector:
         self.explained = False
 
     def _detect(self, chips: Array, channel: Array | None) -> _Block | None:
-        """Detect a block that comes with the OVERLAP before it."""
+        """Detect a block that comes with the overlap before it."""
         continued = self._downlink is not None and (
             self.state is JointState.TRACKING or (self.explained and channel is None)
         )
@@ -170,18 +170,23 @@ class JointDetector:
         followed = self._follower.follow(chips, downlink, noise)
         if not energy(followed.soft) < np.inf:
             raise ArithmeticError("the joint detector has diverged")
-        soft, sinrs = followed.soft[:, : self.wanted], followed.sinrs[OVERLAP:, : self.wanted]
+        soft, sinrs = (
+            followed.soft[:, : self.wanted],
+            followed.sinrs[self._follower.overlap :, : self.wanted],
+        )
         beside = np.delete(sinrs.mean(axis=0), self.lead).max(initial=0) > SURE_SINR
         explained = self.explained = bool(beside or followed.unexplained < EXPLAINED)
         if continued and self._held:
-            self._held[-1].soft[-OVERLAP // 2 :] = soft[OVERLAP // 2 : OVERLAP]
+            self._held[-1].soft[-self._follower.overlap // 2 :] = soft[
+                self._follower.overlap // 2 : self._follower.overlap
+            ]
         if explained or channel is not None:
             fitted = continued or channel is None
             self._taps.append((followed.last.downlink if fitted else downlink).taps[0])
             self._learn(followed, fitted)
         else:
             self._forget_channel()
-        return _Block(soft[OVERLAP:].copy(), sinrs, explained, continued)
+        return _Block(soft[self._follower.overlap :].copy(), sinrs, explained, continued)
 
     def _start(self, chips: Array, channel: Array | None) -> Downlink | None:
         """Return a downlink from the linear receiver's channel, or else from the codes."""
@@ -194,13 +199,17 @@ class JointDetector:
         # Long windows suit a heavy load, and short ones fast fading.
         self._starts += 1
         self._follower.restart(STEPS[0] if self._starts % 2 else STEPS[-2])
-        first = chips[:, : (self._follower.step + OVERLAP) * self._model.length]
+        first = chips[:, : (self._follower.step + self._follower.overlap) * self._model.length]
         found = blind_start(self._model, Window(self._model, first), codes)
-        return found and found.later(OVERLAP - first.shape[1] / self._model.length / 2)
+        return found and found.later(
+            self._follower.overlap - first.shape[1] / self._model.length / 2
+        )
 
     def _learn(self, followed: Cancelled, fitted: bool) -> None:
         """Bring the codes and the noise up to date. `fitted` says where the taps came from."""
-        mended = self.roster.update(followed.last, followed.sinrs[OVERLAP:].mean(axis=0))
+        mended = self.roster.update(
+            followed.last, followed.sinrs[self._follower.overlap :].mean(axis=0)
+        )
         self._downlink = self._follower.ahead(mended, len(followed.last.soft))
         noise = self._noise.add(followed.residual, self._follower.steady_for)
         self._blocks += 1

@@ -12,9 +12,6 @@ from .cancel import Detection, Window
 from .downlink import Downlink
 from .noise import Noise
 
-#: Symbols that a window shares with the one before. It decides the later half of them again, now
-#: that their tails are known.
-OVERLAP = 4
 #: The new symbols that a window may have.
 STEPS = (120, 60, 40, 24, 16, 12, 8)
 #: A straight line fits while the taps move by this share of their size over a window.
@@ -28,7 +25,7 @@ _ROUNDS = 10
 
 
 class Cancelled(NamedTuple):
-    """A block's symbols, with the OVERLAP before it. Arrays have a row for each symbol."""
+    """A block's symbols, with the overlap before it. Arrays have a row for each symbol."""
 
     soft: Array
     sinrs: Array
@@ -45,6 +42,9 @@ class Follower:
 
     def __init__(self, model: SignalModel) -> None:
         self._model = model
+        #: Symbols that a window shares with the one before. It decides the later half of them
+        #: again, now that their tails are known.
+        self.overlap = 2 * model.space_time.group
         #: The new symbols in each window.
         self.step = STEPS[0]
         #: The square of the share by which the taps move in one symbol.
@@ -65,7 +65,7 @@ class Follower:
 
     def restart(self, step: int) -> None:
         """Take the fading to be as fast as windows of this step can follow."""
-        self.step, self.rate = step, (_MOST_MOVEMENT / (step + OVERLAP)) ** 2
+        self.step, self.rate = step, (_MOST_MOVEMENT / (step + self.overlap)) ** 2
         self._measured = 0
 
     def slow_down(self) -> None:
@@ -74,22 +74,26 @@ class Follower:
             self.restart(STEPS[1])
 
     def follow(self, chips: Array, downlink: Downlink, noise: Noise) -> Cancelled:
-        """Detect chips that begin with the OVERLAP. `downlink` is that at the OVERLAP's end."""
-        length, half = self._model.length, OVERLAP // 2
+        """Detect chips that begin with the overlap. `downlink` is that at the overlap's end."""
+        length, half = self._model.length, self.overlap // 2
         count = chips.shape[1] // length
         soft = np.zeros((count, len(downlink.codes)), np.complex64)
         sinrs, residuals = np.zeros(soft.shape, np.float32), []
         first, left, power = 0, 0.0, 0.0
-        while first < count - OVERLAP:
-            # What remains of the block is shared evenly, in whole pairs.
-            windows = math.ceil((count - OVERLAP - first) / self.step)
-            end = first + OVERLAP + 2 * math.ceil((count - OVERLAP - first) / (2 * windows))
+        while first < count - self.overlap:
+            # What remains of the block is shared evenly, in whole blocks of the code.
+            windows = math.ceil((count - self.overlap - first) / self.step)
+            end = (
+                first
+                + self.overlap
+                + half * math.ceil((count - self.overlap - first) / (half * windows))
+            )
             window = Window(self._model, chips[:, first * length : end * length])
-            found = window.detect(downlink.later(window.symbols / 2 - OVERLAP), noise, _ROUNDS)
+            found = window.detect(downlink.later(window.symbols / 2 - self.overlap), noise, _ROUNDS)
             soft[first + half : end], sinrs[first + half : end] = found.soft[half:], found.sinrs
             residuals.append(found.residual)
             self._choose_step(found)
-            downlink, first = self.ahead(found.downlink, window.symbols), end - OVERLAP
+            downlink, first = self.ahead(found.downlink, window.symbols), end - self.overlap
             left, power = left + found.power, power + window.power
         return Cancelled(soft, sinrs, np.concatenate(residuals), window, found, left / power)
 
@@ -108,6 +112,6 @@ class Follower:
         movement = max(speed / (min(power, coming) + 1e-30), self.rate) ** 0.5
         self.step = STEPS[0]
         for step in STEPS[1:]:
-            too_long = movement * (self.step + OVERLAP) > _MOST_MOVEMENT
-            if too_long and 2 * error < _MOST_TAP_ERROR * (step + OVERLAP):
+            too_long = movement * (self.step + self.overlap) > _MOST_MOVEMENT
+            if too_long and 2 * error < _MOST_TAP_ERROR * (step + self.overlap):
                 self.step = step

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ..._util.arrays import Array, squared
-from ...waveform.alamouti import partners
 from ...waveform.model import SignalModel
-from .cancel import INNER, Detection
+from .cancel import Detection, inner
 from .downlink import code_to_signature
 from .noise import Noise
 
@@ -50,9 +49,8 @@ def discover(model: SignalModel, found: Detection, noise: Noise) -> tuple[Array,
     strengths = squared(channel).sum(axis=(0, 2))
     binary = abs(codes / sizes).mean(axis=2) ** 2 @ strengths
     order = np.argsort(-binary)[: np.count_nonzero(binary > _LEAST_BINARY)]
-    sent = symbols[order].T
-    if model.space_time.paired:
-        sent = np.concatenate([sent, partners(sent)], axis=1)
+    sent = model.space_time.encode(model.space_time.fold(symbols[order]))
+    sent = sent.reshape(-1, symbols.shape[1]).T
     basis = np.linalg.qr(sent)[0]
     rest = found.residual - basis @ (basis.conj().T @ found.residual)
     return (np.tanh(2 * codes / sizes)[order] / model.length**0.5).astype(np.float32), rest
@@ -89,7 +87,7 @@ def chip_evidence(model: SignalModel, found: Detection, users: Array, earlier: A
     matrix = code_to_signature(model, downlink.taps[0]).T
     matched = matrix.conj()
     coupling = (matched @ matrix.T).real
-    sent = found.decisions[INNER, users] * downlink.levels[users]
+    sent = found.decisions[inner(model), users] * downlink.levels[users]
     weights = squared(sent).sum(axis=0)[:, None]
     codes = downlink.codes[users].reshape(len(weights), -1)
     targets = (sent.conj().T @ found.residual @ matched.T).real + weights * (codes @ coupling)

@@ -20,7 +20,7 @@ from .stretch import REACH, Candidate, Stretch
 
 #: The most times that a step is repeated.
 _ROUNDS = 4
-#: With less than this share on the weaker transmit antenna, the code blocks may begin elsewhere.
+#: With less than this share on the weaker of two antennas, the code blocks may begin elsewhere.
 _IMBALANCED = 0.1
 
 
@@ -36,7 +36,8 @@ class Refiner:
         best = self._detect(candidate)
         weaker = self._weaker_share(best)
         # A boundary one symbol off still receives one antenna, and not the other.
-        for slot in range(1, self._model.space_time.slots * (weaker < _IMBALANCED)):
+        imbalanced = weaker * self._model.tx_antennas < 2 * _IMBALANCED
+        for slot in range(1, self._model.space_time.slots * imbalanced):
             if not best.verdict.confirmed:
                 break
             timing = self._stretch.first(best.timing, slot * self._model.length)

@@ -112,7 +112,7 @@ class Search:
         )
         usable = (samples.shape[1] - self._first - sampler.after) / step
         count = int(usable * (1 - 2 * self._highest_clock))
-        symbols = whole_pieces((count - self._spare) // batch.model.length)
+        symbols = whole_pieces(batch.model, (count - self._spare) // batch.model.length)
         ranges = self._highest_carrier, self._highest_clock
         chips = sampler.read(samples, timing, count)
         return Stretch(self._window, batch, timing, chips, symbols, heard, *ranges)

@@ -1,0 +1,32 @@
+"""The Pilot Remover block."""
+
+from typing import Any
+
+from stcdma import PilotRemover
+from stcdma._util.arrays import Array
+
+from .stream_block import StreamBlock, Tag
+
+
+class pilot_remover(StreamBlock):
+    """Soft symbols in; the same out, without the pilots that open every period.
+
+    Args:
+        pilots, pilot_period: As for `stcdma.PilotInserter`.
+    """
+
+    def __init__(self, pilots: Any = None, pilot_period: int = 100) -> None:
+        stage = PilotRemover(pilots, pilot_period)
+        period, room = stage.pilot_period, stage.pilot_period - len(stage.pilots)
+        super().__init__("pilot_remover", 1, 1, rate=(room, period), chips_out=False)
+        self._stage, self._room = stage, room
+
+    def output_position(self, position: int) -> int:
+        period = self._stage.pilot_period
+        return position // period * self._room + max(position % period - period + self._room, 0)
+
+    def reset(self) -> None:
+        self._stage.reset()
+
+    def transform(self, samples: Array, tags: list[Tag]) -> Array:
+        return self._stage.process(samples[0])[None]
