@@ -60,6 +60,12 @@ until(lambda: top.joined == 6 and top.rake_meter.recent_ber() > 0.1)
 until(lambda: top.ddls.sinr_db() < before - 1)
 until(lambda: top.joint_lock.widget.text() == "16 users found")
 until(lambda: top.joint.sinr_db() > top.ddls.sinr_db() + 2)
+top.join.click()
+top.set_power_db(0), top.set_users(4), top.set_ebn0_db(20)
+for antennas, modulation in ((4, "8psk"), (1, "bpsk")):
+    top.set_antennas(antennas), top.set_modulation(modulation)
+    until(lambda: top.ddls_meter.meter.bits > 9000 and top.ddls_meter.recent_ber() < 1e-2)
+    assert top.ddls.channel().shape == (1, antennas, 6)
 print("followed")
 """
     assert "followed" in drive(compiled, "dashboard", body)
@@ -104,6 +110,24 @@ def test_the_keyed_link_delivers_with_metadata(compiled):
     output = python(compiled, "-c", "\n".join(lines))
     assert HELLO in output
     assert "sinr_db" in output
+
+
+def test_the_four_antenna_transmitter_runs_on_a_stand_in(compiled):
+    script = f"""
+{STAND_INS.removesuffix("; stand_ins.main()")}
+import functools, os, usrp_four_transmitter
+from gnuradio import stcdma, uhd
+uhd.usrp_sink = functools.partial(stand_ins.StandIn, uhd.uhd_python.usrp_sink, True)
+top = usrp_four_transmitter.usrp_four_transmitter()
+top.start()
+receiver = stcdma.LinkReceiver(top.codes, 6, 4, 2.5, max_carrier_offset=0.02)
+with open(stand_ins.READ, "rb") as air:
+    while not receiver.deframer.good:
+        got = receiver.process(stand_ins.np.frombuffer(air.read(1 << 20), "F").reshape(-1, 4).T)
+print(got.packets, flush=True)
+os._exit(0)
+"""
+    assert HELLO in python(compiled, "-c", script)
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ def test_npy_and_mat(tmp_path, array):
         ("#N/A,1,-1,1,1\n1,1,1,-1,1\n", "line 1 .* got '#N/A'"),
         ("1,(1),1,1\n", "alone in brackets"),
         ("1,,-1,1,1\n", "no empty cell"),
-        ("1 1 1 1\n" * 3, "1 or 2 rows"),
+        ("1 1 1 1 1\n" * 5, "1 to 4 rows"),
         ("1 " * 1025, "between 4 and 1024, got 1025"),
         ("1 " * 600_000, "at most 1048576 bytes"),
     ],

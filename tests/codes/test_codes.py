@@ -77,7 +77,7 @@ def test_zero_means_plus_one(bits):
         ({"codes": [[1, -1, 0, 1]]}, "both -1 and 0"),
         ({"codes": [[1, -1, np.nan, 1]]}, "got nan"),
         ({"codes": [[1] * 8, [1] * 7]}, "equal length, got 8 and 7"),
-        ({"codes": np.ones((3, 8))}, "1 or 2 rows, one per transmit antenna, got 3"),
+        ({"codes": np.ones((5, 8))}, "1 to 4 rows, one per transmit antenna, got 5"),
         ({"codes": "codes.txt"}, "rows of numbers"),
         ({"codes": []}, "rows of numbers"),
         ({"codes": np.ones((1, 2000))}, "between 4 and 1024, got 2000"),

@@ -30,7 +30,7 @@ def test_every_antenna_sends_the_folded_stream(code):
 
 
 def test_a_table_that_cannot_be_folded_is_refused():
-    with pytest.raises(ValueError, match="all or none"):
+    with pytest.raises(ValueError, match="does not fold"):
         SpaceTimeCode(["a -b*", "b a"])
 
 

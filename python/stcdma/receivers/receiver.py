@@ -24,8 +24,9 @@ from .table import ALGORITHMS, DEFAULT_ALGORITHM
 
 #: No sane soft symbol has this much energy. An algorithm that gives more has diverged.
 _DIVERGED = 1e8
-#: Lock at a lower SINR comes and goes by chance, so losing it is no sign of a fault.
-_FIRM_DB = 8.0
+#: Lock at a lower coherence comes and goes by chance, so losing it is no sign of a fault. For QPSK
+#: this is an SINR of 8 dB.
+_FIRM = 0.594
 #: Symbols without lock after which an algorithm starts afresh: time enough for RLS to converge.
 _PATIENCE = 720
 
@@ -242,7 +243,8 @@ class Receiver:
             self._abandoned, self._made_for = None, self.model
         soft = self._run(block.observations)
         # A weak signal that never gave firm lock is left to converge; a restart would set it back.
-        self._had_lock |= self.locked and self.sinr_db > _FIRM_DB
+        firm = self.model.constellation.coherence_at(10 ** (self.sinr_db / 10)) > _FIRM
+        self._had_lock |= self.locked and firm
         lost = not self.locked and (self._had_lock or self._quality.lacks_constellation)
         self._lost = self._lost + count if lost and not self._kind.recovers else 0
         return soft

@@ -94,6 +94,10 @@ def soften(
     count, size = present(outputs), 1.0 if order == 8 else amplitude(order)
     power = energy(parts) / count + 1e-30
     signal = power * min(sinr / (1 + sinr), _MOST_SIGNAL)
+    if order == 8:
+        # So many points tell little of a low SINR, and the guess would stay. Their modulus does.
+        kurtosis = energy(outputs * outputs) / (count * power * power)
+        signal = power * min(max(2 - kurtosis, _LEAST_SIGNAL**2) ** 0.5, _MOST_SIGNAL)
     for _ in range(rounds):
         slope = np.float32(2 * size * math.sqrt(signal) / (power - signal))
         if order == 8:
