@@ -40,18 +40,18 @@ class Refiner:
             for carrier in list(self._stretch.carriers(best.timing.carrier, hidden))[1:]:
                 timing = best.timing._replace(carrier=carrier)
                 best = best_of(best, self._detect(candidate._replace(timing=timing)))
-        weaker = self._weaker_share(best)
-        # A boundary one symbol off still receives one antenna, and not the other.
-        imbalanced = weaker * self._model.tx_antennas < 2 * _IMBALANCED
-        for slot in range(1, self._model.space_time.slots * imbalanced):
-            if not best.verdict.confirmed:
-                break
-            timing = self._stretch.first(best.timing, slot * self._model.length)
+        # A boundary one symbol off still receives one antenna, and not the others.
+        imbalanced = self._weaker_share(best) * self._model.tx_antennas < 2 * _IMBALANCED
+        first, slots = best.timing, self._model.space_time.slots
+        for slot in range(1, slots * (imbalanced and best.verdict.confirmed)):
+            timing = self._stretch.first(first, slot * self._model.length)
             other = self._detect(candidate._replace(timing=timing))
-            fuller = self._weaker_share(other) / (weaker + 1e-30)
+            fuller = self._weaker_share(other) / (self._weaker_share(best) + 1e-30)
             worth = (other.sinr / best.sinr) ** 2 if other.verdict.confirmed else _IMBALANCED
             if fuller * worth > 1:
                 best = other
+                if not best.verdict.confirmed:
+                    break
         return best
 
     def _detect(self, candidate: Candidate) -> Trial:
