@@ -447,7 +447,8 @@ class Chain:
 
     def _diagnose(self, attempt: Attempt) -> Diagnosis:
         sinr_db = 10 * math.log10(attempt.sinr) if attempt.sinr else None
-        return self._measured(False, attempt.heard, sinr_db, diagnosis.skew(self._history.samples))
+        skew = diagnosis.skew(self._history.samples) if attempt.heard else None
+        return self._measured(False, attempt.heard, sinr_db, skew)
 
     def _measured(
         self, locked: bool, heard: bool, sinr_db: float | None, skew: Array | None

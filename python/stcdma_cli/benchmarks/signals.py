@@ -28,6 +28,7 @@ class Signal:
     fdt: float = 0.0
     radio: bool = False
     wanted: bool = True
+    others: bool = True
     #: It is then repeated. Only fading without `radio` has a seam.
     symbols: int = 48000
     payload_bytes: int = 256
@@ -61,7 +62,7 @@ class Signal:
             framer.send(bytes(self.payload_bytes))
         chips = stcdma.spread(framer.generate(self.symbols) * self.wanted, self.codes)
         others = stcdma.OtherUsers(min(9, self.length // 4 + 1), length=self.length)
-        chips += others.generate(chips.shape[1])
+        chips += others.generate(chips.shape[1]) * self.others
         noise, doppler = stcdma.noise_voltage(15), self.fdt / self.length
         if self.radio:
             return _through_radios(chips, self.antennas, doppler, noise)

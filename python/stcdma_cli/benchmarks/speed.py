@@ -93,9 +93,9 @@ def blocks(scale: float) -> None:
             for name, signal in CHAIN_SIGNALS.items()
         ),
         Case(
-            'receive chain, 2 antennas, "joint"',
+            'receive chain, 2 antennas, "joint", 5 Hz',
             partial(stcdma.receiver, algorithm="joint"),
-            CHAIN_SIGNALS["static"],
+            CHAIN_SIGNALS["5 Hz"],
             4,
         ),
         Case(
@@ -108,6 +108,12 @@ def blocks(scale: float) -> None:
             "receive chain, searching among others",
             stcdma.receiver,
             Signal(2, radio=True, wanted=False),
+            6,
+        ),
+        Case(
+            "receive chain, listening to noise",
+            stcdma.receiver,
+            Signal(2, radio=True, wanted=False, others=False),
             6,
         ),
         Case(

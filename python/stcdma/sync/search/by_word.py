@@ -15,6 +15,7 @@ from scipy import fft
 from scipy.special import gammaincc
 
 from ..._util.arrays import Array, phasors, squared
+from ..._util.compiler import kernel
 from ...packets.format import SYNC_SYMBOLS
 from ...waveform.model import SignalModel
 from . import lines
@@ -56,12 +57,12 @@ class WordFinder:
         self._length = length = model.length
         #: The chips that `find` needs after the last place.
         self.reach = (SYNC_SYMBOLS + 1) * length
-        size = fft.next_fast_len(symbols + SYNC_SYMBOLS + 1)
+        size = fft.next_fast_len(symbols + SYNC_SYMBOLS + 1, real=True)  # No factor over 5.
         sent = model.space_time.encode(model.space_time.fold(word))
         #: What each antenna sends, upright and inverted.
         self._sent = np.array([sent, sent.conj()], np.complex64)
         products = self._sent[..., 1:] * self._sent[..., :-1].conj()
-        self._products = fft.fft(products, size).conj()[..., None]
+        self._word_products = fft.fft(products, size).conj()[..., None]
         self._matched = fft.fft(model.codes.astype(np.float32), size * length).conj()
         count = min(max(math.ceil(2 * highest_carrier * length / _COARSE_STEP), 1), _MOST_COARSE)
         #: The coarse carriers, as bins of the chips' spectrum.
@@ -93,12 +94,8 @@ class WordFinder:
     def _scores(self, despread: Array, places: int) -> Array:
         """Return how well the products match at each place, upright and inverted."""
         length = self._length
-        each = (despread[..., length:] * despread[..., :-length].conj()).sum(axis=0)
-        gathered = np.zeros(despread.shape[1:], np.complex64)
-        for finger in range(FINGERS):
-            gathered[:, : each.shape[1] - finger] += each[:, finger:]
-        gathered = gathered.reshape(len(gathered), -1, length)
-        sums = fft.ifft((fft.fft(gathered, axis=1) * self._products).sum(axis=1), axis=1)
+        gathered = _products(despread, length).reshape(despread.shape[1], -1, length)
+        sums = fft.ifft((fft.fft(gathered, axis=1) * self._word_products).sum(axis=1), axis=1)
         energies = np.cumsum(squared(gathered).sum(axis=0), axis=0, dtype=float)
         within = energies[SYNC_SYMBOLS - 2 :].copy()
         within[1:] -= energies[: len(within) - 1]
@@ -144,6 +141,36 @@ class WordFinder:
             yield Word(int(places[index]), frequency / self._length, bool(inverted[index]), energy)
 
 
+def _products_in_numpy(despread: Array, length: int) -> Array:
+    each = (despread[..., length:] * despread[..., :-length].conj()).sum(axis=0)
+    gathered = np.zeros(despread.shape[1:], np.complex64)
+    for finger in range(FINGERS):
+        gathered[:, : each.shape[1] - finger] += each[:, finger:]
+    return gathered
+
+
+@kernel("c8[:, :, ::1], i8", plain=_products_in_numpy)
+def _products(despread: Array, length: int) -> Array:
+    """Return each symbol times the conjugate of the one before, over receive antennas and FINGERS."""
+    antennas, codes, count = despread.shape
+    gathered = np.zeros((codes, count), np.complex64)
+    for code in range(codes):
+        each, total = np.zeros(count + FINGERS, np.complex64), gathered[code]
+        for antenna in range(antennas):
+            earlier, later = despread[antenna, code], despread[antenna, code, length:]
+            for n in range(len(later)):
+                each[n] += later[n] * np.conj(earlier[n])
+        for finger in range(FINGERS):
+            moved = each[finger:]
+            for n in range(count):
+                total[n] += moved[n]
+    return gathered
+
+
 def _best(scores: Array, count: int) -> Array:
     """Return the flat indices of the highest scores."""
-    return np.argpartition(scores, -min(count, scores.size), axis=None)[-count:]
+    flat = scores.ravel()
+    # So many are at least as high as the lowest of so many parts' highest.
+    floor = flat[: len(flat) // count * count].reshape(count, -1).max(axis=1, initial=0).min()
+    high = np.flatnonzero(~(flat < floor))
+    return high[np.argpartition(flat[high], -min(count, len(high)))[-count:]]
