@@ -151,7 +151,7 @@ def _products_in_numpy(despread: Array, length: int) -> Array:
 
 @kernel("c8[:, :, ::1], i8", plain=_products_in_numpy)
 def _products(despread: Array, length: int) -> Array:
-    """Return each symbol times the conjugate of the one before, over receive antennas and FINGERS."""
+    """Return each symbol times the last one's conjugate, added over antennas and FINGERS."""
     antennas, codes, count = despread.shape
     gathered = np.zeros((codes, count), np.complex64)
     for code in range(codes):
