@@ -55,12 +55,13 @@ def test_the_dashboard_follows_its_controls(compiled):
 until(lambda: top.ccm.locked() and top.rake.sinr_db() < top.ccm.sinr_db() < top.ddls.sinr_db())
 before = top.ddls.sinr_db()
 top.set_power_db(10)
-top.join.click()
+button = top.join
+button.click()
 until(lambda: top.joined == 6 and top.rake_meter.recent_ber() > 0.1)
 until(lambda: top.ddls.sinr_db() < before - 1)
 until(lambda: top.joint_lock.widget.text() == "16 users found")
 until(lambda: top.joint.sinr_db() > top.ddls.sinr_db() + 2)
-top.join.click()
+button.click()
 top.set_power_db(0), top.set_users(4), top.set_ebn0_db(20)
 for antennas, modulation in ((4, "8psk"), (1, "bpsk")):
     top.set_antennas(antennas), top.set_modulation(modulation)

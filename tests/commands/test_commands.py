@@ -57,7 +57,7 @@ def test_errors_are_one_plain_line(command, arguments, message):
     assert "\x1b" not in errors
 
 
-@pytest.mark.parametrize(("suite", "rows"), [("speed", 21), ("soak", 3)])
+@pytest.mark.parametrize(("suite", "rows"), [("speed", 22), ("soak", 3)])
 def test_bench_prints_a_row_for_each_case(command, suite, rows):
     status, output, _ = command("bench", suite, "--scale", 1e-4)
     assert status == 0

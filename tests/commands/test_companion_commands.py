@@ -75,7 +75,7 @@ def test_a_users_file_among_ours_outlives_an_upgrade_and_undo(tmp_path):
 
 def test_a_registration_by_the_first_release_is_undone(tmp_path):
     """It kept no record, and had no lamp."""
-    later = "lock_lamp conditioner multiuser soapy udp_output"
+    later = "lock_lamp conditioner multiuser soapy udp_output pilot"
     unreleased = shutil.ignore_patterns(*(f"*{name}*" for name in later.split()))
     shutil.copytree(installation.BLOCKS, tmp_path / "blocks/gr-stcdma", ignore=unreleased)
     installation.link_packages(tmp_path / "site/gr-stcdma-links")
