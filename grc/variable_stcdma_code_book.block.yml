@@ -39,10 +39,15 @@ templates:
   var_make: >-
     self.${id} = ${id} = stcdma.code_book(family=${family}, length=${ 1023 if family() == 'gps' else length },
     user=${user}, tx_antennas=${tx_antennas}, path=${ path if family() == 'file' else "''" })
+  # By position: Companion would take a keyword, such as user, for a variable of that name.
+  callbacks:
+  - >-
+    self.set_${id}(stcdma.code_book(${family}, ${ 1023 if family() == 'gps' else length },
+    ${user}, ${tx_antennas}, ${ path if family() == 'file' else "''" }))
 
 documentation: |-
   One user's spreading codes, as a variable. Give its ID to the Codes parameter of other blocks.
-  A user has the same codes on every machine.
+  A user has the same codes on every machine. A slider on User switches the blocks while they run.
 
   Parameters:
     Family: Random has any length from 4 to 1024. Gold has 31, 63, 127, 511 or 1023. Kasami has 15, 63, 255 or 1023. Scrambled Walsh has a power of two. GPS C/A has 1023, and one antenna.
