@@ -9,6 +9,7 @@ import reference
 import stcdma
 from stcdma._util import linalg
 from stcdma.experiments.mmse import apply_filters, mmse_filters
+from stcdma.receivers.ddls import decisions
 from stcdma.receivers.ddls.fit import Fit
 from stcdma.waveform.model import SignalModel
 
@@ -121,3 +122,14 @@ def test_the_filter_equals_a_direct_solve():
     np.testing.assert_allclose(found.channel, g / 300, atol=1e-4)
     np.testing.assert_allclose(found.weights, weights, atol=1e-4)
     assert found.share == pytest.approx(inside / total, abs=1e-4)
+
+
+@pytest.mark.parametrize("erased", [slice(0), slice(200, 240), slice(0, 100), slice(60, 180)])
+def test_erased_symbols_do_not_pass_for_fading(erased):
+    sent = reference.symbols(np.random.default_rng(0), 480).astype("F")
+    heard = sent[:240].copy()
+    heard[erased] = 0
+    drift = decisions.Drift(decisions._fit_lines(heard, heard, False), 240)
+    guessed = decisions.guess(stcdma.SignalModel(), sent[240:], drift)
+    np.testing.assert_allclose(guessed.decisions, sent[240:], atol=1e-3)
+    assert abs(drift.lines[1]) < 1e-4 * abs(drift.lines[0])

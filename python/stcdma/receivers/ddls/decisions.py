@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._util.arrays import Array, squared
+from ..._util.arrays import Array, energy, present, squared
 from ..._util.compiler import kernel
 from ...waveform import psk
 from ...waveform.alamouti import partners
@@ -75,10 +75,15 @@ def _times(count: int, start: int, span: int) -> Array:
 @kernel()
 def _fit_lines(outputs: Array, decisions: Array, paired: bool) -> tuple[Any, ...]:
     """Return the mean and the slope of conj(u), and those of v."""
-    timed = outputs * _times(len(outputs), 0, len(outputs))
+    # Erased symbols move the middle of the rest, which would otherwise pass for a slope.
+    times, heard = _times(len(outputs), 0, len(outputs)), (outputs != 0).astype(np.float32)
+    middle = np.float32(np.dot(times, heard) / present(outputs))
+    times = (times - middle) * heard
+    timed = outputs * times * np.float32(min(present(outputs) / (energy(times) + 1e-30), 1))
     leaking = partners(decisions) if paired else np.zeros_like(decisions)
-    own, own_slope = np.vdot(outputs, decisions), np.vdot(timed, decisions)
-    return own, own_slope, np.vdot(leaking, outputs), np.vdot(leaking, timed)
+    own_slope, leak_slope = np.vdot(timed, decisions), np.vdot(leaking, timed)
+    own, leak = np.vdot(outputs, decisions), np.vdot(leaking, outputs)
+    return own - middle * own_slope, own_slope, leak - middle * leak_slope, leak_slope
 
 
 @kernel()
