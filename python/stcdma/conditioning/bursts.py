@@ -58,10 +58,25 @@ class Blanker:
     def __init__(self, antennas: int, cell: int, longest: int) -> None:
         self._cell, self._longest = cell, longest
         #: The power of a cell with no burst, over all antennas; 0 while there is no signal.
-        self.level, self._scale = 0.0, 0.0
+        self.level = 0.0
+        #: What levels the samples, and the mean power of the latest as they came.
+        self.scale = self.power = 0.0
         #: The samples since a change that has not been judged, and their cells' powers.
         self.held: Array = np.zeros((antennas, 0), np.complex64)
         self._powers: Array = np.zeros(0)
+
+    @property
+    def settled(self) -> bool:
+        """Whether no change is waiting to be judged, and `scale` suits single precision."""
+        return not self.held.size and 1e-30 < self.scale < 1e30
+
+    def passes(self, powers: Array) -> bool:
+        """Follow the level over cells of these powers, if all of them can pass as they are."""
+        level, power = _steady(powers, self.level)
+        if not 1 / _DRIFT < level * self.scale**2 < _DRIFT:
+            return False
+        self.level, self.power = level, power
+        return True
 
     def is_quiet(self, powers: Array) -> bool:
         """Tell whether cells of these powers are all like the ones before."""
@@ -77,12 +92,14 @@ class Blanker:
 
         `levelled` ones are complex64 of a power near 1, with every step in level undone.
         """
+        self.power = float(powers.mean())
         if self.held.size:
             samples, powers = np.c_[self.held, samples], np.r_[self._powers, powers]
-        hit, levels, scales, self.level, self._scale = _find(
-            powers, self.level, self._scale, self._longest, last
+        hit, levels, scales, self.level, self.scale = _find(
+            powers, self.level, self.scale, self._longest, last
         )
-        samples, self.held = np.split(samples, [len(hit) * self._cell], axis=1)
+        judged = len(hit) * self._cell
+        samples, self.held = samples[:, :judged], samples[:, judged:]
         self._powers, bursts = powers[len(hit) :], []
         if hit.any():
             runs = np.flatnonzero(np.diff(hit, prepend=False, append=False)).reshape(-1, 2)
@@ -123,6 +140,17 @@ def _scale_row(row: Array, scales: Array, cell: int, out: Array) -> None:
             scale, first = scales[first], end
             for n in range(len(source)):
                 target[n] = source[n] * scale
+
+
+@kernel("f8[::1], f8")
+def _steady(powers: Array, level: float) -> tuple[float, float]:
+    """Return the level after these cells, or 0 if any stands out, and their mean power."""
+    total, highest = 0.0, _LASTS * level
+    for power in powers:
+        if not level / _BEGINS <= power < min(level * _BEGINS, highest):
+            return 0.0, 0.0
+        level, total = level + (power - level) / _MEMORY, total + power
+    return level, total / len(powers)
 
 
 @kernel("f8[::1], f8, f8, i8, b1")

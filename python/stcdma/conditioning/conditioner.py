@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._util import checks
 from .._util.arrays import Array, as_streams, squared
-from .._util.compiler import kernel, load_kernels
+from .._util.compiler import load_kernels
 from .._util.limits import MAX_CODE_LENGTH, MAX_SAMPLES_PER_CHIP, MIN_CODE_LENGTH
 from .._util.threads import single_threaded_blas
 from .bursts import Blanker, Conditioned
 from .front_end import BLOCK_SYMBOLS
+from .measure import measure, skim
 from .tones import Exciser
 
 #: Chips in a cell, whose power is measured, and hops of the exciser in a chunk. Both must divide
@@ -117,6 +117,11 @@ class Conditioner:
         return self._raw[:, self._hop :][:, : min(self._filled, self.chunk)]
 
     @property
+    def power(self) -> float:
+        """The mean power of the latest chunk, over all antennas and at the input's scale."""
+        return self._blanker.power
+
+    @property
     def behind(self) -> int:
         """Samples taken and not yet given out."""
         return self.waiting + self._blanker.held.shape[1]
@@ -163,7 +168,30 @@ class Conditioner:
         steps in level are undone.
         """
         hop, count = self._hop, min(self.waiting, self.chunk)
-        samples, powers, means = self._without_dc(count)
+        ready = (levelled and self._pass_clean()) or self._clean_fully(count, levelled)
+        self._count(ready)
+        self.waiting -= count
+        self._raw[:, : 2 * hop] = self._raw[:, count : count + 2 * hop]
+        return ready
+
+    def _pass_clean(self) -> Conditioned | None:
+        """Level a whole chunk in one pass, if it needs nothing else. Most do not."""
+        blanker, exciser = self._blanker, self._exciser
+        if not (self.full and blanker.settled and self._raw.dtype.char == "F") or exciser.active:
+            return None
+        samples = np.empty((self.antennas, self.chunk), np.complex64)
+        powers, left, share = skim(
+            self._raw, self._hop, self._dc, blanker.scale, self._cell, samples
+        )
+        if self._chunks % _PROBE_EVERY == 0 and share <= _DC_STEP:
+            exciser.probe(samples)
+        if not share <= _DC_STEP or exciser.active or not blanker.passes(powers):
+            return None
+        self._follow_dc(left)
+        return Conditioned(samples, [])
+
+    def _clean_fully(self, count: int, levelled: bool) -> Conditioned:
+        hop, (samples, powers, means) = self._hop, self._without_dc(count)
         exciser, quiet = self._exciser, self._blanker.is_quiet(powers)
         if not (quiet or powers.max() < np.inf):
             samples[~np.isfinite(samples)] = 0
@@ -179,27 +207,26 @@ class Conditioner:
             )
             around[:, hop + self.waiting :] = 0
             samples -= exciser.interference(around)[:, :count]
-            powers = _measure(samples, np.zeros_like(self._dc), self._cell)[1] + 0 * powers
+            powers = measure(samples, np.zeros_like(self._dc), self._cell)[1] + 0 * powers
         ready = self._blanker.process(samples, powers, count == self.waiting, levelled)
-        self._count(ready)
         if not quiet:
             means[:, self._blanker.stand_out(powers)] = 0
-        self._averaged = min(self._averaged + 1, _DC_MEMORY)
-        change = means.sum(axis=1) / (means.shape[1] * self._averaged)
-        self._dc += change if quiet else np.nan_to_num(change, True, 0, 0, 0)
-        self.waiting -= count
-        self._raw[:, : 2 * hop] = self._raw[:, count : count + 2 * hop].copy()
+        self._follow_dc(np.nan_to_num(means.mean(axis=1), True, 0, 0, 0))
         return ready
+
+    def _follow_dc(self, left: Array) -> None:
+        self._averaged = min(self._averaged + 1, _DC_MEMORY)
+        self._dc += left / self._averaged
 
     def _without_dc(self, count: int) -> tuple[Array, Array, Array]:
         """Return the chunk less DC, its cells' powers, and their means at each antenna."""
         raw = self._raw[:, self._hop : self._hop + count]
-        samples, powers, means = _measure(raw, self._dc, self._cell)
+        samples, powers, means = measure(raw, self._dc, self._cell)
         left = means.sum(axis=1) / means.shape[1]
         stepped = squared(left).sum() * len(powers) > _DC_STEP * powers.sum()
         if stepped and not self._exciser.active:
             self._dc, self._averaged = self._dc + left, 0
-            return _measure(raw, self._dc, self._cell)
+            return measure(raw, self._dc, self._cell)
         return samples, powers, means
 
     def _count(self, ready: Conditioned) -> None:
@@ -216,40 +243,3 @@ class Conditioner:
         ]
         empty = np.zeros((self.antennas, 0), np.complex64)
         return Conditioned(np.concatenate([empty, *(p.samples for p in pieces)], axis=1), bursts)
-
-
-def _measure(raw: Array, dc: Array, cell: int) -> tuple[Array, Array, Array]:
-    """Return `raw` less `dc`, each cell's mean power over all antennas, and its mean at each."""
-    samples, cells = np.empty(raw.shape, raw.dtype), -(-raw.shape[1] // cell)
-    powers, means = np.zeros(cells), np.empty((len(raw), cells), complex)
-    for antenna, row in enumerate(raw):
-        _measure_row(row, dc[antenna], cell, samples[antenna], powers, means[antenna])
-    return samples, powers, means
-
-
-def _measure_in_numpy(
-    raw: Array, dc: complex, cell: int, out: Array, powers: Array, means: Array
-) -> None:
-    np.subtract(raw, raw.dtype.type(dc), out=out)
-    starts = np.arange(0, len(raw), cell)
-    sizes = np.minimum(len(raw) - starts, cell)
-    powers += np.add.reduceat(np.square(out.view(out.real.dtype), dtype=float), 2 * starts) / sizes
-    means[:] = np.add.reduceat(out, starts) / sizes
-
-
-@kernel(
-    *(f"{kind}[::1], {kind}, i8, {kind}[::1], f8[::1], c16[::1]" for kind in ("c8", "c16")),
-    plain=_measure_in_numpy,
-)
-def _measure_row(
-    raw: Array, dc: complex, cell: int, out: Array, powers: Array, means: Array
-) -> None:
-    for n in range(len(raw)):
-        out[n] = raw[n] - dc
-    for index in range(len(powers)):
-        part, power, total = out[index * cell : (index + 1) * cell], 0.0, 0j
-        for n in range(len(part)):
-            value: Any = np.complex128(part[n])
-            power, total = power + squared(value), total + value
-        powers[index] += power / len(part)
-        means[index] = total / len(part)
