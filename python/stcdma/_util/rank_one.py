@@ -1,18 +1,10 @@
 """The inner loops of recursive least squares, in double precision."""
 
-import math
-
 import numpy as np
 from scipy.linalg.blas import zdotc, zgemv, zgeru
 
 from .arrays import Array
 from .compiler import kernel
-
-
-def aligned_zeros(*shape: int) -> Array:
-    """Return complex zeros that start a cache line, so that no vector load straddles two."""
-    store = np.zeros(math.prod(shape) + 4, complex)
-    return store[-store.ctypes.data % 64 // 16 :][: math.prod(shape)].reshape(shape)
 
 
 @kernel(plain=zdotc)
@@ -40,37 +32,27 @@ def subtract_times(vector: Array, step: float, square: Array) -> Array:
     return vector - step * times(square, vector)
 
 
-def _by_blas(
-    table: Array, weight: float, product: Array, right: Array, vector: Array, _: Array
-) -> None:
-    zgeru(-weight, right.conj(), product, 1, 1, table.T, 1, 1, 1)
-    table.dot(vector, product)
+def _subtract_in_numpy(rows: Array, weight: float, left: Array, right: Array) -> None:
+    if len(rows):
+        zgeru(-weight, right, left, 1, 1, rows.T, 1, 1, 1)
 
 
-@kernel(plain=_by_blas)
-def update_and_multiply(
-    table: Array, weight: float, product: Array, right: Array, vector: Array, work: Array
-) -> None:
-    """Subtract `weight` `product` `right`^H from `table`, then set `product` to `table` `vector`.
+@kernel(plain=_subtract_in_numpy)
+def subtract_outer(rows: Array, weight: float, left: Array, right: Array) -> None:
+    """Subtract `weight` `left` `right`^T from a matrix in C order."""
+    for i in range(len(rows)):
+        scaled = weight * left[i]
+        for j in range(len(right)):
+            rows[i, j] -= scaled * right[j]
 
-    One pass over the table does both. It is in C order with an even number of rows, and `work` is
-    scratch space of four rows. Each complex product is done as two real ones on I and Q as they
-    lie in memory, so that no vector register has to be shuffled.
-    """
-    for n in range(len(vector)):
-        work[0, n], work[1, n] = np.conj(right[n]), 1j * np.conj(right[n])
-        work[2, n], work[3, n] = np.conj(vector[n]), 1j * np.conj(vector[n])
-    rows, parts = table.view(np.float64), work.view(np.float64)
-    for i in range(0, len(table), 2):
-        a, b = weight * product[i], weight * product[i + 1]
-        a_real = a_imag = b_real = b_imag = 0.0
-        for n in range(rows.shape[1]):
-            x = rows[i, n] - a.real * parts[0, n] - a.imag * parts[1, n]
-            y = rows[i + 1, n] - b.real * parts[0, n] - b.imag * parts[1, n]
-            a_real, a_imag = a_real + x * parts[2, n], a_imag + x * parts[3, n]
-            b_real, b_imag = b_real + y * parts[2, n], b_imag + y * parts[3, n]
-            rows[i, n], rows[i + 1, n] = x, y
-        product[i], product[i + 1] = complex(a_real, a_imag), complex(b_real, b_imag)
+
+@kernel(plain=lambda rows, vector: rows.dot(vector.conj()))
+def inners(rows: Array, vector: Array) -> Array:
+    """Return `vector`^H times each row."""
+    products = np.empty(len(rows), np.complex128)
+    for i in range(len(rows)):
+        products[i] = inner(vector, rows[i])
+    return products
 
 
 @kernel(plain=lambda square, weight, v: zgeru(-weight, v.conj(), v, 1, 1, square.T, 1, 1, 1))

@@ -7,7 +7,7 @@ of Doukopoulos and Moustakides.
 
 import statistics
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from scipy.linalg.lapack import zpotrs
 
 from .._util import checks, linalg
 from .._util.arrays import Array
-from .._util.compiler import load_kernels
+from .._util.compiler import kernel, load_kernels
 from .._util.threads import single_threaded_blas
 from ..conditioning.front_end import FrontEnd
 from ..waveform.alamouti import barred
@@ -52,6 +52,24 @@ class EstimatorSettings:
         checks.one_of("method", self.method, ("power", "eigenvector", "subspace"))
 
 
+@lru_cache(maxsize=8)
+def _weights(decay: float, count: int) -> tuple[Array, float, float]:
+    """Return the roots of a block's weights as a column, their sum, and that of their squares."""
+    weights = decay ** np.arange(count - 1, -1, -1)
+    return np.sqrt(weights, dtype=np.float32)[:, None], weights.sum(), weights.dot(weights)
+
+
+@kernel(
+    f"c16[::1, :], f8, {linalg.MATRIX}", plain=lambda old, keep, new: np.add(keep * old, new, old)
+)
+def _accumulate(total: Array, keep: float, newest: Array) -> None:
+    """Set a Hermitian `total` to `keep` times itself, plus the `newest` sum."""
+    for j in range(len(total)):
+        old, new = total[j:, j].view(np.float64), newest[j:, j].view(np.float32)
+        for i in range(len(old)):
+            old[i] = keep * old[i] + new[i]
+
+
 class SubspaceChannel:
     """One receive antenna's covariance R = E y y^H, and the channel and level that follow.
 
@@ -77,14 +95,13 @@ class SubspaceChannel:
 
     def update(self, observations: Array, decay: float) -> None:
         """Take in `observations` (n, dimension), each weighing `decay` times the next."""
-        weights = decay ** np.arange(len(observations) - 1, -1, -1)
+        roots, total, squares = _weights(decay, len(observations))
         parts = np.ascontiguousarray(observations, np.complex64).view(np.float32)
-        rows = (parts * np.sqrt(weights, dtype=np.float32)[:, None]).view(np.complex64)
+        rows = (parts * roots).view(np.complex64)
         self._steps, keep = len(rows), decay ** len(rows)
-        self._sum *= keep
-        self._sum += linalg.gram(rows, self._newest)
-        self._weight = keep * self._weight + weights.sum()
-        self._squares = keep**2 * self._squares + weights.dot(weights)
+        _accumulate(self._sum, keep, linalg.gram(rows, self._newest))
+        self._weight = keep * self._weight + total
+        self._squares = keep**2 * self._squares + squares
         self._unmeasured += len(rows)
         if self._unmeasured >= min(_STALE_SHARE * self._weight, _STALE_COUNT):
             self._values = None

@@ -5,20 +5,14 @@ from scipy.linalg import null_space
 
 from .._util.arrays import Array
 from .._util.compiler import kernel
-from .._util.rank_one import (
-    aligned_zeros,
-    downdate,
-    inner,
-    subtract_times,
-    times,
-    update_and_multiply,
-)
+from .._util.rank_one import downdate, inner, inners, subtract_outer, subtract_times, times
 
 #: When the mean of R^-1's diagonal passes this, R is loaded. Otherwise the directions that the
 #: input never excites, as without noise, would grow in R^-1 until it overflowed.
 _LARGEST_INVERSE = 1e4
 _LOADING = 100 / _LARGEST_INVERSE
-_VECTOR = 4
+#: Observations of each filter between two changes of its table.
+_RUN = 12
 
 
 def split_transform(constraint: Array) -> Array:
@@ -42,6 +36,8 @@ class ConstrainedRls:
 
     and Gamma is the inverse of the covariance of u - W^H x. The matrix inversion lemma then
     updates W, Rxx^-1 and v together, with one rank-one change to a table that holds all three.
+    Those changes are made a run at a time, as matrix products; within a run only the table's
+    products with the coming observations are kept up to date, which gives the same filters.
     Forgetting gives each new term a growing weight, and the end of a block takes it out again.
     """
 
@@ -52,11 +48,9 @@ class ConstrainedRls:
         self._size, self._constant_modulus = size, constant_modulus
         self._identity = transform @ transform.T
         dimension = len(transform)
-        # x is padded with zeros to a length that suits vector registers.
-        width = dimension - size + (size - dimension) % _VECTOR
-        self._transform = np.pad(transform, [(0, size + width - dimension), (0, 0)]).astype("f")
-        # A table times x is [-W^H x; Rxx^-1 x; v^H x], and zeros to make its rows even.
-        self._tables = aligned_zeros(filters, (size + width) // 2 * 2 + 2, width)
+        self._transform = transform.astype(np.float32)
+        # A table times x is [-W^H x; Rxx^-1 x; v^H x].
+        self._tables = np.zeros((filters, dimension + 1, dimension - size), complex)
         self._gammas = np.zeros((filters, size, size), complex)
         self._metric = self._identity[:size, :size].astype(complex)
         for index in range(filters):
@@ -90,8 +84,8 @@ class ConstrainedRls:
 
     def _load(self, index: int, loading: float) -> None:
         size, dimension = self._size, len(self._identity)
-        table = self._tables[index, :, : dimension - size]
-        cancel, inverse, free = table[:size], table[size:dimension], table[len(self._transform)]
+        table = self._tables[index]
+        cancel, inverse, free = table[:size], table[size:dimension], table[-1]
         rxx = np.linalg.inv(inverse)
         rux = -cancel @ rxx
         ruu = np.linalg.inv(self._gammas[index]) - rux @ cancel.conj().T
@@ -103,9 +97,9 @@ class ConstrainedRls:
         size = self._size
         inverse = np.linalg.inv(covariance[size:, size:])
         cancel = covariance[:size, size:] @ inverse
-        table = self._tables[index, :, : len(inverse)]
+        table = self._tables[index]
         table[: len(covariance)] = np.vstack([-cancel, inverse])
-        table[len(self._transform)] = correlation.conj() @ inverse
+        table[-1] = correlation.conj() @ inverse
         residual = covariance[:size, :size] - cancel @ covariance[size:, :size]
         self._gammas[index] = np.linalg.inv(residual)
 
@@ -124,33 +118,61 @@ def _run(
 ) -> tuple[Array, Array, float]:
     """See `ConstrainedRls.run`. It also returns how much the newest term's weight has grown."""
     filters, size, (count, dimension) = len(tables), len(target), rows.shape
-    us, xs = np.ascontiguousarray(rows[:, :size]), np.ascontiguousarray(rows[:, size:])
-    products = [tables[index].dot(xs[index]) for index in range(filters)]
-    parts = [(tables[i], gammas[i], p, p[:size], p[size:dimension]) for i, p in enumerate(products)]
-    outputs, work = np.empty(count, np.complex128), np.empty((4, dimension - size), np.complex128)
+    outputs, weights = np.empty(count, np.complex128), np.empty((filters, _RUN))
     growth, level, identity = 1.0, inner(target, target).real, np.eye(size).ravel() + 0j
+    # With p = 2 the estimate reads W, so those rows cannot wait for the end of a run.
+    eager = size * (sources > 0 and power == 2)
+    runs = products = [np.empty((0, 0), np.complex128)]
     for first in range(0, count, filters):
-        growth /= forgetting
-        for n in range(first, first + filters):
-            table, gamma, product, residual, gain = parts[n - first]
-            residual += us[n]
+        step, growth = first // filters % _RUN, growth / forgetting
+        if step == 0:
+            coming = rows[first : first + _RUN * filters, size:]
+            runs = [coming[index::filters].copy() for index in range(filters)]
+            products = [runs[index].dot(tables[index].T) for index in range(filters)]
+        for index in range(filters):
+            gamma, xs, product = gammas[index], runs[index], products[index][step]
+            residual, gain = product[:size], product[size:dimension]
+            residual += rows[first + index, :size]
             free, weight = complex(product[dimension]), growth
-            outputs[n] = output = inner(target, residual) + free
+            outputs[first + index] = output = inner(target, residual) + free
             if constant_modulus:
                 weight *= output.real**2 + output.imag**2
                 product[dimension] = free - 1 / output.conjugate() if weight else free
-            weight /= 1 + weight * inner(gain, xs[n]).real
+            overlaps = inners(xs[step:], gain)
+            weights[index, step] = weight = weight / (1 + weight * overlaps[0].real)
             turned = times(gamma, residual)
             downdate(gamma, weight / (1 + weight * inner(residual, turned).real), turned)
-            update_and_multiply(table, weight, product, gain, xs[(n + filters) % count], work)
+            subtract_outer(products[index][step + 1 :], weight, overlaps[1:], product)
+            if eager:
+                subtract_outer(tables[index][:eager], weight, residual, np.conj(gain))
+            if step == len(xs) - 1:
+                _change(tables[index], products[index], weights[index], size, eager)
         if sources:
-            total = parts[0][1] if power == 1 else _gamma_squared(tables[0], gammas[0], metric)
+            total = gammas[0] if power == 1 else _gamma_squared(tables[0], gammas[0], metric)
             for i in range(1, sources):
-                other = parts[i][1] if power == 1 else _gamma_squared(tables[i], gammas[i], metric)
+                other = gammas[i] if power == 1 else _gamma_squared(tables[i], gammas[i], metric)
                 total = total + other
             target = subtract_times(target, 1 / inner(identity, total.ravel()).real, total)
             target *= (level / inner(target, target).real) ** 0.5
     return outputs, target, growth
+
+
+def _change_in_numpy(table: Array, products: Array, weights: Array, size: int, done: int) -> None:
+    gains = products[:, size:-1].conj() * weights[: len(products), None]
+    table[done:] -= products[:, done:].T @ gains
+
+
+@kernel(plain=_change_in_numpy)
+def _change(table: Array, products: Array, weights: Array, size: int, done: int) -> None:
+    """Make a run's changes to a table, but for the first rows, which are `done`."""
+    gains = np.empty((len(products), table.shape[1]), np.complex128)
+    for step in range(len(gains)):
+        gain = products[step, size:]
+        for n in range(gains.shape[1]):
+            gains[step, n] = complex(weights[step] * gain[n].real, -weights[step] * gain[n].imag)
+    change, rest = np.dot(products.T, gains)[done:].ravel(), table[done:].ravel()
+    for n in range(len(rest)):
+        rest[n] -= change[n]
 
 
 @kernel()
