@@ -16,7 +16,12 @@ from hypothesis import strategies as st
 
 import stcdma
 from stcdma._util import blas, compiler, fir, linalg
+from stcdma._util.correlation import correlate
+from stcdma.packets.format import PacketFormat
+from stcdma.receivers.tap_loops import smoothed
+from stcdma.sync.detectors.phase import Halves
 from stcdma.sync.sampler import Sampler, Timing
+from stcdma.sync.search.by_word import WordFinder
 from stcdma.waveform.model import SignalModel
 from stcdma.waveform.pulse import Pulse
 
@@ -151,6 +156,8 @@ def test_no_kernel_is_loaded_in_the_middle_of_a_stream(algorithm, monkeypatch):
     link = radio.air(0, users=2, count=2400, length=16)
     known = reference.extra(algorithm, link.sent)
     streams = [lambda: stcdma.Receiver(link.codes, 6, 1, algorithm, **known)]
+    if algorithm == "joint":
+        streams += [lambda: stcdma.LinkReceiver(link.codes, algorithm="joint")]
     if algorithm == "ddls":
         streams += [lambda: stcdma.LinkReceiver(link.codes), lambda: stcdma.PulseShaper(1)]
         streams += [lambda: stcdma.ChannelEstimator(link.codes)]
@@ -191,8 +198,88 @@ def test_the_cache_is_never_stale_and_a_bad_one_costs_only_time(tmp_path):
     output, errors = run()
     assert (output, errors.count("damaged"), "Traceback" in errors) == ("3.0\n", 1, False)
     assert run() == ("3.0\n", "")
+    cold = run(
+        "from stcdma._util import compiler as c; del c.KERNELS[:-1]; c.load_kernels()",
+        NUMBA_CACHE_DIR=str(tmp_path / "cold"),
+    )[1]
+    assert "has 1 of 1 kernels ready" in cold
     for path in files:
         path.unlink()
         path.mkdir()
     output, errors = run()
     assert (output, errors.count("NUMBA_CACHE_DIR"), "Traceback" in errors) == ("3.0\n", 1, False)
+
+
+@both_paths
+@given(
+    shape=st.tuples(st.integers(1, 3), st.integers(1, 2), st.sampled_from([1, 7, 8, 33, 130])),
+    stride=st.integers(1, 9),
+    count=st.sampled_from([1, 40, 700]),
+)
+def test_correlation_equals_the_direct_sum(path, shape, stride, count):
+    taps = noise(1, *shape).real.round()
+    rows = noise(2, shape[1], count + stride * shape[2])
+    windows = rows[:, np.arange(count)[:, None] + stride * np.arange(shape[2])]
+    with path():
+        found = correlate(rows, taps.copy(), stride, count)
+    np.testing.assert_allclose(found, np.einsum("kmi,mni->kn", taps, windows), atol=2e-4)
+    with pytest.raises(ValueError, match="do not fit"):
+        correlate(rows, taps, stride, count + stride + 1)
+
+
+@both_paths
+@given(
+    tx=st.integers(1, 4), rx=st.integers(1, 3), length=st.integers(8, 20), paths=st.integers(1, 7)
+)
+def test_filtering_chips_equals_filtering_their_observations(path, tx, rx, length, paths):
+    model = SignalModel(stcdma.code_book(length=length, tx_antennas=tx), paths, rx)
+    chips, weights = noise(0, rx, 8 * length + paths - 1), noise(1, rx * model.dimension)
+    with path():
+        direct = Halves.of_chips(model, weights, chips)
+    np.testing.assert_allclose(direct, Halves.of(model, weights, model.observe(chips)), atol=1e-4)
+
+
+@both_paths
+@pytest.mark.parametrize("inverted", [False, True])
+@pytest.mark.parametrize("alias", [-1, 0, 1, 2])
+def test_a_weak_word_is_found_at_any_alias_of_the_expected_carrier(path, alias, inverted):
+    model, word = SignalModel(None, 6, 2), PacketFormat().sync
+    finder, carrier = WordFinder(model, word, 0.01), -0.004 + alias / 128
+    sent = reference.transmit(model.space_time.fold(word), np.sign(model.codes)).sum(axis=0)
+    chips, place = noise(alias + 1, 2, 7680 + finder.reach), 3000
+    turned = (sent.conj() if inverted else sent) * np.exp(2j * np.pi * carrier * np.arange(2048))
+    chips[:, place : place + 2048] += 0.7 * turned
+    with path():
+        found = max(finder.find(chips, 7680, expected=-0.004), key=lambda word: word.energy)
+    assert (found.inverted, place - 4 < found.start <= place) == (inverted, True)
+    assert found.carrier == pytest.approx(carrier, abs=1e-9)
+
+
+@both_paths
+def test_smoothed_taps_are_the_weighted_mean_of_the_other_pairs(path):
+    heard, past, times = np.array([1, 1, 0, 1, 1, 1], "f"), noise(0, 3), np.arange(6)
+    products = noise(1, 6, 3) * heard[:, None]
+    with path():
+        taps, error = smoothed(products, heard, past, 1.5, 2.0)
+    for pair in times:
+        weights = np.r_[
+            np.exp(-abs(times - pair) / 2) * heard * (times != pair), 1.5 * np.exp(-(pair + 1) / 2)
+        ]
+        mean = np.average(np.r_[products, [past]], axis=0, weights=weights)
+        np.testing.assert_allclose(taps[pair], mean, atol=1e-5)
+    assert error == pytest.approx((abs(taps - products) ** 2).sum(axis=1) @ heard, rel=1e-4)
+
+
+@compiled_only
+def test_a_stream_loads_no_kernel_of_a_detector_that_it_does_not_use(monkeypatch):
+    for make, unused in [
+        (stcdma.Receiver, ("joint", "rls", "sync")),
+        (stcdma.LinkReceiver, ("joint", "rls")),
+        (lambda: stcdma.Receiver(algorithm="ccm"), ("joint", "ddls", "sync")),
+    ]:
+        for kernel in compiler.KERNELS:
+            monkeypatch.setattr(kernel, "run", kernel._first_call)
+        make()
+        homes = {x for k in compiler.KERNELS if k.loaded for x in k.source.__module__.split(".")}
+        assert "receivers" in homes
+        assert not homes & set(unused)

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stcdma.receivers.joint.cancel import Window
-from stcdma.receivers.joint.downlink import CodeMatrices, Downlink, code_to_signature
+from stcdma.receivers.joint.downlink import Downlink, code_to_signature, signatures
 from stcdma.receivers.joint.noise import Noise, Residual
 from stcdma.waveform.alamouti import fold
 from stcdma.waveform.model import stack_taps
@@ -46,7 +46,7 @@ def test_both_ways_to_a_signature_give_the_papers_c_g(seed, tx, rx):
     rng = np.random.default_rng(seed)
     codes, taps = rng.choice([-1, 1], (3, tx, 8)), reference.gaussian(rng, (2, rx, tx, 3))
     scaled = (codes / np.sqrt(8)).astype("f")
-    by_taps = CodeMatrices(scaled, 3).signatures(taps.astype("F"))
+    by_taps = signatures(scaled, taps.astype("F")).reshape(2, 3, -1)
     for user in np.flatnonzero([stcdma.codes_differ(own) for own in codes]):
         model = stcdma.SignalModel(codes[user], 3, rx)
         expected = (taps.reshape(2, rx, -1) @ model.constraint.T).reshape(2, -1)

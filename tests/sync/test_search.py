@@ -1,12 +1,13 @@
 """The parts of a search, against direct sums and against noise."""
 
+import any_link
 import numpy as np
 import pytest
 import reference
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stcdma import SignalModel
+from stcdma import SignalModel, Synchroniser
 from stcdma.receivers.identity import Signature
 from stcdma.sync.search import Budget, lines, subspace
 from stcdma.sync.search.by_codes import despread_powers
@@ -68,10 +69,33 @@ def test_a_signature_fits_its_own_codes_and_seldom_any_others(length, paths, tx)
 
 @given(st.lists(st.booleans(), min_size=1, max_size=600))
 def test_no_pattern_of_need_gets_more_than_one_search_in_24_blocks_for_long(needs):
-    budget, searches = Budget(), 0
+    budget, searches = Budget(10_000), 0
     for needed in needs:
-        budget.earn(1)
+        budget.earn(1, 1.0)
         if needed and budget.allows_search:
-            budget.spend(True)
+            budget.spend(True, True)
             searches += 1
     assert any(needs) <= searches <= 4 + len(needs) / 24
+
+
+def test_an_empty_band_is_searched_less_often_until_its_power_changes():
+    budget, rng, searched = Budget(10_000), np.random.default_rng(0), []
+    for block in range(400):
+        budget.earn(1, rng.gamma(10_000) * (1.05 if block >= 300 else 1))
+        if budget.allows_search:
+            budget.spend(refined=False, heard=False)
+            searched.append(block)
+    gaps = np.diff(searched)
+    assert (gaps[:6] == 4).all()
+    assert np.median(gaps[np.array(searched[1:]) < 300]) == gaps.max() == 24
+    assert len([block for block in searched if 300 <= block < 308]) >= 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_weak_user_without_packets_is_found_as_soon_after_long_silence(seed):
+    signal, quiet = (any_link.link(seed, 12_000, users=1, esn0_db=8, wanted=w) for w in (1, 0))
+    for begins in (8000, 9000, 10_000):
+        receiver = Synchroniser(signal.codes, 6, len(signal.samples))
+        receiver.process(quiet.samples[:, : 64 * begins])
+        receiver.process(signal.samples[:, 64 * begins :][:, : 64 * 1900])
+        assert receiver.locks == 1

@@ -95,7 +95,7 @@ class Chain:
         self._searched = self._search.samples_for()
         self.conditioner = Conditioner(radio.rx_antennas, WORKING_RATE, self.window.model.length)
         keep_freed_memory()
-        load_kernels(Chain)
+        load_kernels(Chain, but=JointStage)
         self.reset()
 
     def retune(self, waveform: Waveform, offset: float, given: Array | None = None) -> None:
@@ -159,7 +159,7 @@ class Chain:
         self._outlet = Outlet(self.window, self._users, WORKING_RATE)
         #: What the latest call gave, and the latest lock's timing.
         self.output, self.timing = self._outlet.deliver(), Timing(0)
-        self._budget = Budget()
+        self._budget = Budget(self.conditioner.chunk * self.conditioner.antennas)
         self._searched_last: Diagnosis | None = None
         self.lock: Lock | None = None
         self._enter(SyncState.LISTENING, None)
@@ -234,7 +234,7 @@ class Chain:
         self._leads.reset()
         self._history = History(self.conditioner, self._listener.lead, self._history.end)
         self._anchors.append((self._history.end, self._taken))
-        self._budget = Budget()
+        self._budget = Budget(self.conditioner.chunk * self.conditioner.antennas)
 
     def _position(self, samples: int) -> float:
         """Return where in the stream the sample so far from now will stand."""
@@ -269,7 +269,7 @@ class Chain:
         for samples in history.advance():
             self._follow()
             self._listen()
-            self._budget.earn(samples / chunk)
+            self._budget.earn(samples / chunk, self.conditioner.power)
             if self._needs_search() and self._budget.allows_search and self._holds(self._searched):
                 self._look()
                 self._follow()
@@ -362,7 +362,7 @@ class Chain:
         elif lock is None:
             state = SyncState.SEARCHING if attempt.heard else SyncState.LISTENING
             self._enter(state, None, self._since)
-            self._listener.expected = attempt.carriers
+            self._listener.expected = attempt.carrier
         elif not self._unseen:
             self._enter(SyncState.LOCKED, lock)
 

@@ -110,7 +110,7 @@ class Receiver:
             raise ValueError("pilots and differential each remove the ambiguity, so give only one")
         self.settings = self._kind.Settings
         self.configure(**settings)
-        load_kernels(Receiver, self._kind)
+        load_kernels(Receiver, self._kind, but=User)
         self.reset()
 
     def reset(self) -> None:

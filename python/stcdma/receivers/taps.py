@@ -8,17 +8,15 @@ fingers are whitened, and so it rejects a few other users, and not many.
 """
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from .._util.arrays import Array, energy, present, squared
-from .._util.compiler import kernel
-from ..waveform import psk
+from .._util import linalg
+from .._util.arrays import Array, energy, present
 from ..waveform.constellation import Soft
 from ..waveform.model import SignalModel
+from .tap_loops import by_pairs, decide, matched, smoothed
 
 #: The memories that may be chosen, in pairs, and the one to start with. Longer ones would gain
 #: 0.2 dB at most, and could not hold the constellation's phase, which weak decisions barely show.
@@ -45,9 +43,8 @@ class TapTracker:
 
     def __init__(self, model: SignalModel) -> None:
         self._model, self._points = model, model.constellation
-        basis, self._triangle = np.linalg.qr(model.constraint)
-        self._basis = basis.astype(np.complex64)
-        size = model.rx_antennas * basis.shape[1]
+        self._basis, self._triangle = model.basis, model.basis.real.T @ model.constraint
+        size = model.rx_antennas * len(self._triangle)
         #: The way that a carrier turns each tap.
         self._signs = np.resize(model.space_time.directions.repeat(model.paths), size)
         self._choice = _FIRST_MEMORY
@@ -82,23 +79,23 @@ class TapTracker:
         fingers = np.concatenate([self._fingers, new])
         white = fingers @ whitener
         step = min(1.5 / _MEMORIES[self._choice], 0.5)
-        predicted, guessed = _decide(white[ready:], self._now @ whitener, step, self._points.order)
-        products = _by_pairs(fingers, np.concatenate([self.held.decisions, guessed]))
-        heard = (fingers[::2, 0] != 0).astype(np.float32)
-        taps = self._smooth(products, heard, whitener)
-        white_taps = np.repeat(taps @ whitener, 2, axis=0)
-        strengths = squared(white_taps).sum(axis=1) + np.float32(1e-20)
-        outputs = (white_taps.conj() * white).sum(axis=1)
-        outputs /= np.maximum(strengths, _DEEPEST * strengths.mean())
+        predicted, guessed = decide(white[ready:], self._now @ whitener, step, self._points.order)
+        decisions = np.concatenate([self.held.decisions, guessed])
+        products, heard = by_pairs(fingers, decisions), (fingers[::2, 0] != 0).astype(np.float32)
+        white_taps = self._choose_memory(by_pairs(white, decisions), heard, self._past @ whitener)
+        taps = self._smoothed(products, heard, self._past, self._choice)[0]
+        outputs, strengths = matched(white, white_taps)
+        mean = float(strengths.sum()) / len(strengths)
+        outputs /= np.maximum(strengths, _DEEPEST * mean)
         soft = self._points.soften(outputs, 1 / self._points.residual_variance(outputs))
-        sinrs = soft.sinr * strengths / strengths.mean()
+        sinrs = strengths * (soft.sinr / mean)
 
         self._retire(products[: ready // 2], heard[: ready // 2])
         self.held, self._fingers = soft.part(slice(ready, None)), new
         self.sinrs, self.held_sinrs = sinrs[:ready], sinrs[ready:]
         taps = taps[ready // 2 :]
         self._learn_noise(new - self.held.decisions[:, None] * np.repeat(taps, 2, axis=0))
-        rotation, self._now = self._rotation(np.vstack([self._now, taps])), taps[-1]
+        rotation, self._now = self._rotation(np.concatenate([self._now[None], taps])), taps[-1]
         self.latest = Prediction(predicted, rotation)
         return soft.symbols[:ready]
 
@@ -145,24 +142,26 @@ class TapTracker:
     def _whitener(self) -> Array:
         """Return W such that a row of fingers times W has white noise of power 1."""
         assert self._covariance is not None
-        identity = np.eye(len(self._covariance))
-        loading = _LOADING * self._covariance.trace().real / len(identity) + 1e-30
-        factor = np.linalg.cholesky((self._covariance + loading * identity) / self._weight)
-        return solve_triangular(factor, identity, lower=True, check_finite=False).T.astype("F")
+        factor = np.array(self._covariance / self._weight, np.complex64, order="F")
+        diagonal = factor.ravel("K")[:: len(factor) + 1]
+        diagonal += _LOADING * diagonal.real.sum() / len(factor) + 1e-30
+        linalg.cholesky(factor)
+        inverse = np.eye(len(factor), dtype=np.complex64, order="F")
+        linalg.eliminate(inverse, factor, False)
+        return inverse.conj()
 
-    def _smooth(self, products: Array, heard: Array, whitener: Array) -> Array:
-        """Return each pair's taps from all the others, with the memory that predicts them best."""
-        best = math.inf, 0, products
-        for choice in range(max(self._choice - 1, 0), min(self._choice + 2, len(_MEMORIES))):
-            weights, from_past = _weights(choice, len(products))
-            from_past = from_past * np.float32(min(self._past_weight, _MEMORIES[choice]))
-            sums = (weights @ products.view(np.float32)).view(np.complex64)
-            taps = sums + from_past[:, None] * self._past
-            taps *= (1 / (weights @ heard + from_past + np.float32(1e-20)))[:, None]
-            error = energy(((taps - products) * heard[:, None]) @ whitener)
-            best = min(best, (error, choice, taps), key=lambda each: each[0])
-        self._choice = best[1]
-        return best[2]
+    def _choose_memory(self, products: Array, heard: Array, past: Array) -> Array:
+        """Step to the memory that best predicts each pair from the others. Return those taps."""
+        choices = range(max(self._choice - 1, 0), min(self._choice + 2, len(_MEMORIES)))
+        tried = {choice: self._smoothed(products, heard, past, choice) for choice in choices}
+        self._choice = min(tried, key=lambda choice: tried[choice][1])
+        return tried[self._choice][0]
+
+    def _smoothed(
+        self, products: Array, heard: Array, past: Array, choice: int
+    ) -> tuple[Array, float]:
+        memory = float(_MEMORIES[choice])
+        return smoothed(products, heard, past, min(self._past_weight, memory), memory)
 
     def _retire(self, products: Array, heard: Array) -> None:
         memory = _MEMORIES[self._choice]
@@ -182,36 +181,3 @@ class TapTracker:
         """Return the carrier's turn for each symbol, from the taps of consecutive pairs."""
         turns = (taps[1:] * taps[:-1].conj()).imag.sum(axis=0)
         return float(turns @ self._signs) / (2 * energy(taps[1:]) + 1e-30)
-
-
-def _by_pairs(fingers: Array, decisions: Array) -> Array:
-    """Return the mean of u conj(b) over each pair: a noisy sample of the taps."""
-    products = fingers * (0.5 * decisions.conj())[:, None]
-    return products[0::2] + products[1::2]
-
-
-@cache
-def _weights(choice: int, pairs: int) -> tuple[Array, Array]:
-    """Return each pair's weights on all the others, and on what came before them."""
-    times, memory = np.arange(pairs), _MEMORIES[choice]
-    weights = np.exp(-np.minimum(abs(times[:, None] - times) / memory, 30)) - np.eye(pairs)
-    return weights.astype(np.float32), np.exp(-np.minimum((times + 1) / memory, 30)).astype("f")
-
-
-@kernel("c8[:, ::1], c8[::1], f8, i8")
-def _decide(fingers: Array, taps: Array, step: float, order: int) -> tuple[Array, Array]:
-    """Decide pair by pair on whitened fingers, moving the taps a `step` towards each.
-
-    Return the outputs, at a noise power of 1, and the soft decisions.
-    """
-    outputs, decisions = np.zeros(len(fingers), np.complex64), np.zeros(len(fingers), np.complex64)
-    for first in range(0, len(fingers), 2):
-        pair = fingers[first : first + 2]
-        if pair[0, 0] != 0:
-            matched, size = pair.dot(np.conj(taps)), energy(taps) ** 0.5 + 1e-20
-            for n in range(2):
-                z = complex(matched[n])
-                outputs[first + n], decisions[first + n] = z / size, psk.posterior_mean(z, order)
-            sample = np.conj(decisions[first : first + 2]).dot(pair)
-            taps = taps * np.float32(1 - step) + sample * np.float32(step / 2)
-    return outputs, decisions

@@ -93,7 +93,7 @@ class SignalModel:
                 f"chips must hold whole pairs, one for each phase, got {count} symbols"
             )
         code, phases = self.space_time, _NO_PHASES if phases is None else phases
-        _stack(chips, self.length, phases, code.sources, code.signs, code.mirrored, stacked)
+        stack(chips, self.length, phases, code.sources, code.signs, code.mirrored, stacked)
         return stacked.reshape(count, len(chips), self.dimension)
 
     def turned(self, observations: Array, phases: Array) -> Array:
@@ -153,7 +153,7 @@ def _stack_by_strides(
     "c8[:, ::1], i8, f8[::1], i8[:, ::1], f4[:, ::1], b1[::1], c8[:, :, :, ::1]",
     plain=_stack_by_strides,
 )
-def _stack(
+def stack(
     chips: Array,
     length: int,
     phases: Array,
@@ -164,10 +164,11 @@ def _stack(
 ) -> None:
     """Fill in the first transmit antenna's part of each y, and from those the others' parts."""
     (count, antennas, tx_antennas, window), slots = stacked.shape, sources.shape[1]
-    turn = np.complex64(1)
+    phase, turn = 0.0, np.complex64(1)
     for symbol in range(count):
-        if len(phases) and symbol % 2 == 0:
-            turn = np.complex64(np.exp(-1j * phases[symbol // 2]))
+        if len(phases) and phases[symbol // 2] != phase:
+            phase = phases[symbol // 2]
+            turn = np.complex64(np.exp(-1j * phase))
         for antenna in range(antennas):
             source, own = chips[antenna, symbol * length :], stacked[symbol, antenna, 0]
             for n in range(window):

@@ -103,7 +103,7 @@ def soften(
         if order == 8:
             means = _mean_of_eight(outputs * (0.5 * slope)).astype(np.complex64).view(np.float32)
         else:
-            means = _carrying(_tanh(parts, slope), order)
+            means = _carrying(tanh(parts, slope), order)
         signal = (size * float(np.dot(means, parts)) / count) ** 2
         signal = min(max(signal, _LEAST_SIGNAL * power), _MOST_SIGNAL * power)
     gain = math.sqrt(signal)
@@ -112,8 +112,8 @@ def soften(
 
 
 @kernel(plain=lambda values, scale: np.tanh(values * scale))
-def _tanh(values: Array, scale: Any) -> Array:
-    """Lambert's continued fraction, good to 1e-4. Unlike the C library's tanh, it vectorises."""
+def tanh(values: Array, scale: Any) -> Array:
+    """Lambert's continued fraction, good to 1e-4. Unlike the C library's, it vectorises."""
     result, f = np.empty_like(values), np.float32
     for n in range(len(values)):
         x = min(max(values[n] * scale, f(-5)), f(5))

@@ -51,7 +51,8 @@ class SpaceTimeCode:
         self.paired = words == [["a", "-b*"], ["b", "a*"]]
         #: The symbols that are handled together: a whole block, and at least a pair.
         self.group = max(self.slots, 2)
-        self._leaks = self._find_leaks()
+        #: What kernels need to know of it.
+        self.tables = self.sources, self.signs, self.mirrored, self._leaks()
 
     def fold(self, symbols: Array) -> Array:
         """Return what antenna 1 sends for `symbols`, along the last axis. Twice gives them back."""
@@ -69,42 +70,20 @@ class SpaceTimeCode:
             self._adjust(place, antenna, slot)
         return sent
 
-    def superposed(self, pieces: Array) -> Array:
-        """Turn `pieces`, folded symbols times their signatures, into the chips that they make.
+    def _leaks(self) -> Array:
+        """Return how each symbol of a block shows in the block's first observation.
 
-        They have shape (symbols, rx, tx, window). The result replaces the first antenna's.
+        A row has a number for the symbol, the part of y, the antenna, the sign and the conjugation.
         """
-        chips, slots = pieces[:, :, 0], self.slots
-        for antenna in range(1, self.antennas):
-            for symbol, slot in enumerate(self.sources[antenna].tolist()):
-                part = pieces[symbol::slots, :, antenna]
-                add = np.add if self.signs[antenna, symbol] > 0 else np.subtract
-                target = chips[slot::slots]
-                add(target, part.conj() if self.mirrored[antenna] else part, out=target)
-        return chips
-
-    def leaks(self, signatures: Array) -> Array:
-        """Return how a block's other symbols show in its first observation.
-
-        `signatures` has shape (..., tx, window), and the result one more axis in front.
-        """
-        found = np.zeros((len(self._leaks), *signatures.shape), signatures.dtype)
-        for leak, terms in zip(found, self._leaks, strict=True):
-            for part, antenna, sign, conjugated in terms:
-                source = signatures[..., antenna, :]
-                leak[..., part, :] += sign * (source.conj() if conjugated else source)
-        return found
-
-    def _find_leaks(self) -> list[list[tuple[int, int, float, bool]]]:
-        """For each other symbol: the part of y, the antenna, the sign and the conjugation."""
-        leaks: dict[tuple[int, bool], list[tuple[int, int, float, bool]]] = {}
+        numbers, terms = {(0, False): 0}, []
         for part, antenna in np.ndindex(self.antennas, self.antennas):
             symbol = int(self._symbols[antenna, self.sources[part, 0]])
             conjugated = bool(self.mirrored[part] != self.mirrored[antenna])
-            if part != antenna:
-                sign = float(self.signs[part, 0] * self.signs[antenna, symbol])
-                leaks.setdefault((symbol, conjugated), []).append((part, antenna, sign, conjugated))
-        return list(leaks.values())
+            sign = int(self.signs[part, 0] * self.signs[antenna, symbol])
+            # A symbol that two antennas send in one slot counts there as one more user.
+            number = numbers.setdefault((symbol + (part != antenna), conjugated), len(numbers))
+            terms.append((number, part, antenna, sign, conjugated))
+        return np.array(sorted(terms), np.int64)
 
     def carrier_products(self, despread: Sequence[Array]) -> Array:
         """Return a series, one row a code block, that holds no data and turns at twice the carrier.

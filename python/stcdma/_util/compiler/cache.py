@@ -79,7 +79,7 @@ def _key() -> str:
 def _compile(numba: Any, dispatcher: Any, signatures: Sequence[str]) -> Any:
     class Notice(numba.core.event.Listener):
         def on_start(self, event: Any) -> None:
-            _say("gr-stcdma is compiling its kernels, which takes up to a minute.")
+            _say("gr-stcdma is compiling its kernels, which can take a minute or two.")
 
         def on_end(self, event: Any) -> None:
             pass

@@ -66,6 +66,13 @@ class Kernel(Helper):
     def loaded(self) -> bool:
         return self.run != self._first_call
 
+    @property
+    def compiled_here(self) -> bool:
+        """Whether this process had to compile it."""
+        return self.run is vars(self).get("dispatcher") and any(
+            self.dispatcher.stats.cache_misses.values()
+        )
+
     def load(self) -> None:
         """Make the next call quick."""
         if not self.loaded:

@@ -1,9 +1,11 @@
 """Loading kernels ahead of a stream, and no more of them than it needs."""
 
 import ctypes
+import logging
 import mmap
 import re
 import sys
+import time
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -11,24 +13,35 @@ from types import ModuleType
 from .backend import find_numba
 from .kernels import KERNELS
 
+#: Seconds between two reports of progress.
+_PROGRESS = 5
+_LOG = logging.getLogger("stcdma")
 
-def load_kernels(*classes: type) -> None:
-    """Load the kernels that these classes may call, or all, so that none compiles in a stream."""
+
+def load_kernels(*classes: type, but: type | None = None) -> None:
+    """Load the kernels that these classes may call, or all, so that none compiles in a stream.
+
+    Those that they reach only through the class `but` are left for that to load.
+    """
     waiting = [each for each in KERNELS if not each.loaded]
     if waiting and classes:
-        modules = _reached(classes)
+        modules = _reached(classes, but.__module__ if but else "")
         waiting = [each for each in waiting if each.source.__module__ in modules]
     if waiting and not isinstance(find_numba(), str):
         _release_llvm()
-    for each in waiting:
+    told = time.monotonic()
+    for done, each in enumerate(waiting, 1):
         each.load()
         # The import and the first kernel each start a large part of LLVM.
-        if each in (waiting[0], waiting[-1]):
+        if done in (1, len(waiting)):
             _release_llvm()
+        if each.compiled_here and (done == len(waiting) or time.monotonic() > told + _PROGRESS):
+            told = time.monotonic()
+            _LOG.warning("gr-stcdma has %d of %d kernels ready.", done, len(waiting))
 
 
 @cache
-def _reached(classes: tuple[type, ...]) -> set[str]:
+def _reached(classes: tuple[type, ...], barred: str) -> set[str]:
     """Return the names of the classes' modules, and of all ours that those take anything from."""
     names, found = {base.__module__ for kind in classes for base in kind.__mro__}, set[str]()
     while names := names - found:
@@ -39,7 +52,7 @@ def _reached(classes: tuple[type, ...]) -> set[str]:
         homes = (
             x.__name__ if isinstance(x, ModuleType) else getattr(x, "__module__", "") for x in taken
         )
-        names = {home for home in homes if str(home).startswith("stcdma.")}
+        names = {home for home in homes if str(home).startswith("stcdma.")} - {barred}
     return found
 
 

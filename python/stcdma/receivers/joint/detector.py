@@ -112,7 +112,7 @@ class JointDetector:
         before = self._chips[-1][:, -lead:] if self._chips else np.zeros((len(chips), lead), "F")
         self._chips.append(chips)
         block = None
-        if chips.any():
+        if chips[0, 0] or chips.any():
             try:
                 block = self._detect(np.concatenate([before, chips], axis=1), channel)
             except (np.linalg.LinAlgError, ArithmeticError):
@@ -174,7 +174,7 @@ class JointDetector:
             followed.soft[:, : self.wanted],
             followed.sinrs[self._follower.overlap :, : self.wanted],
         )
-        beside = np.delete(sinrs.mean(axis=0), self.lead).max(initial=0) > SURE_SINR
+        beside = self.wanted > 1 and np.delete(sinrs.mean(axis=0), self.lead).max() > SURE_SINR
         explained = self.explained = bool(beside or followed.unexplained < EXPLAINED)
         if continued and self._held:
             self._held[-1].soft[-self._follower.overlap // 2 :] = soft[
@@ -207,9 +207,8 @@ class JointDetector:
 
     def _learn(self, followed: Cancelled, fitted: bool) -> None:
         """Bring the codes and the noise up to date. `fitted` says where the taps came from."""
-        mended = self.roster.update(
-            followed.last, followed.sinrs[self._follower.overlap :].mean(axis=0)
-        )
+        sinrs = followed.sinrs[self._follower.overlap :]
+        mended = self.roster.update(followed.last, np.add.reduce(sinrs) / len(sinrs))
         self._downlink = self._follower.ahead(mended, len(followed.last.soft))
         noise = self._noise.add(followed.residual, self._follower.steady_for)
         self._blocks += 1

@@ -1,7 +1,6 @@
 """Following the downlink through a stream, in windows as short as the fading asks for."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -59,9 +58,7 @@ class Follower:
 
     def ahead(self, downlink: Downlink, symbols: int) -> Downlink:
         """Return the downlink at the end of a window of so many symbols, given it at the middle."""
-        now, slope = downlink.taps
-        trust = np.float32(self.rate / (self.rate + self._slope_error))
-        return replace(downlink, taps=np.array([now, trust * slope])).later(symbols / 2)
+        return downlink.later(symbols / 2, self.rate / (self.rate + self._slope_error))
 
     def restart(self, step: int) -> None:
         """Take the fading to be as fast as windows of this step can follow."""

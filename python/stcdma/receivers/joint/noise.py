@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._util import linalg
 from ..._util.arrays import Array, energy, present
+from ..._util.compiler import kernel
 from ...waveform.model import SignalModel
 
 #: An eigenvalue stands out if it is this far past the edge that white noise would reach.
@@ -19,6 +20,7 @@ _MEMORY, _MOVEMENT = 8, 0.3
 _AGE, _CHANGE = 8, 1.25
 #: Of a residual that is white and steady, one block in so many is enough to look at.
 _WHITE_EVERY = 4
+_NO_DIRECTIONS = np.zeros((0, 0), np.complex64), np.zeros(0, np.float32)
 
 
 class Noise(NamedTuple):
@@ -43,11 +45,24 @@ class Noise(NamedTuple):
         left = np.minimum((1 - self.excess) * np.float32(floor / self.power), 1)
         return Noise(floor, self.directions, 1 - left)
 
+    @property
+    def coloured(self) -> tuple[Array, Array]:
+        """The directions and their excess, which are empty if there are none."""
+        if self.directions is None or self.excess is None:
+            return _NO_DIRECTIONS
+        return self.directions, self.excess
+
     def suppressed(self, rows: Array) -> Array:
         """Return `power` times the inverse covariance, applied to each row."""
-        if self.directions is None or self.excess is None:
-            return rows
-        return rows - (rows @ self.directions.conj() * self.excess) @ self.directions.T
+        return suppress(rows, *self.coloured)
+
+
+@kernel()
+def suppress(rows: Array, directions: Array, excess: Array) -> Array:
+    """`Noise.suppressed`."""
+    if not len(excess):
+        return rows
+    return rows - np.dot(np.dot(rows, np.conj(directions) * excess), directions.T)
 
 
 class Residual:
@@ -69,7 +84,7 @@ class Residual:
     @property
     def power(self) -> float:
         """The mean power of a chip."""
-        return float(self._sum.diagonal().real.mean()) / max(self.count, 1) + 1e-20
+        return float(self._sum.trace().real) / len(self._sum) / max(self.count, 1) + 1e-20
 
     @property
     def white(self) -> bool:

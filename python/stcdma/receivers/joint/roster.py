@@ -116,6 +116,8 @@ class Roster:
         doubtful = abs(self.codes).min() * self._model.length**0.5 < _SURE
         if doubtful or self._blocks % _CHECK_EVERY == 0:
             self._refine(found, _EVIDENCE_KEPT)
+        if self._silent.max() < _PATIENCE:
+            return Downlink(self.codes, found.downlink.levels, found.downlink.taps)
         return self._keep(self._silent < _PATIENCE, found.downlink)
 
     def search(self, window: Window, start: Downlink, noise: Noise) -> Detection | None:

@@ -46,12 +46,12 @@ class FilterDetector:
         if block.present is not None:
             return self._bridge(block.chips, block.present)
         model, receiver, hits = self._model, self._receiver, block.hits
-        observations = model.observe(block.chips)
-        erase(observations, hits)
-        halves = phase.Halves.of(model, receiver.unit_weights, observations)
+        halves = phase.Halves.of_chips(model, receiver.unit_weights, block.chips)
+        for half in halves if hits else ():
+            erase(half, hits)
         phases = self._phase.follow(halves, block.continues).phases
         self._phase.learn(halves, phases)
-        model.observe(block.chips, phases, observations)
+        observations = model.observe(block.chips, phases)
         salvaged = salvage.symbols(model, receiver, observations, hits) if hits else []
         erase(observations, hits)
         ready = self._mended(receiver.step(observations))
@@ -77,7 +77,7 @@ class FilterDetector:
             Symbols.erased(2 * len(present)),
         )
         if present.any():
-            halves = phase.Halves.of(self._model, receiver.unit_weights, self._model.observe(chips))
+            halves = phase.Halves.of_chips(self._model, receiver.unit_weights, chips)
             for first, end in np.flatnonzero(np.diff(np.r_[False, present, False])).reshape(-1, 2):
                 run = halves.part(slice(2 * first, 2 * end))
                 phases[first:end] = self._phase.follow(run, known=False).phases

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._util.arrays import Array
+from ..._util.compiler import load_kernels
 from ...conditioning.front_end import BLOCK_SYMBOLS
 from ...metrics.quality import Quality
 from ...receivers.joint import JointDetector, JointState
@@ -24,6 +25,7 @@ class JointStage:
         model.check_dimension()
         self._model, self.given, self.detector = model, given, JointDetector(model, given, wanted)
         self.quality = Quality()
+        load_kernels(JointStage)
 
     def reset(self) -> None:
         """Forget everything."""

@@ -18,8 +18,9 @@ import numpy as np
 from ..._util.arrays import Array, energy, present, squared
 from ..._util.compiler import kernel
 from ...waveform import psk
-from ...waveform.model import SignalModel
+from ...waveform.model import SignalModel, stack
 from ...waveform.space_time import SpaceTimeCode
+from ...waveform.superposition import TABLES
 
 #: The variance of the phase's step from one pair to the next that the filter is built for, in
 #: square radians: a linewidth of 10 Hz at 1 Mchip/s and N = 32.
@@ -50,6 +51,12 @@ class Halves(NamedTuple):
         first, second = weights.conj() * _masks(len(weights), model.window, model.space_time)
         return cls(rows.dot(first), rows.dot(second))
 
+    @classmethod
+    def of_chips(cls, model: SignalModel, weights: Array, chips: Array) -> "Halves":
+        """Return the same as for `model.observe(chips)`, without stacking them."""
+        parts = weights.reshape(len(chips), model.tx_antennas, model.window)
+        return cls(*_filter_chips(chips, parts, model.length, model.space_time.tables))
+
     @property
     def outputs(self) -> Array:
         """z, with no phase taken out."""
@@ -69,16 +76,62 @@ def _masks(size: int, window: int, code: SpaceTimeCode) -> Array:
     return (np.resize(code.mirrored.repeat(window), size) == [[0], [1]]).astype(np.complex64)
 
 
+def _filter_in_numpy(chips: Array, weights: Array, length: int, code: Any) -> tuple[Array, ...]:
+    stacked = np.empty(((chips.shape[1] - weights.shape[2]) // length + 1, *weights.shape), "F")
+    stack(chips, length, np.zeros(0), code[0], code[1], code[2], stacked)
+    rows = stacked.reshape(len(stacked), -1)
+    return tuple(rows.dot((weights.conj() * own[:, None]).ravel()) for own in (~code[2], code[2]))
+
+
+@kernel(f"c8[:, ::1], c8[:, :, ::1], i8, {TABLES}", plain=_filter_in_numpy)
+def _filter_chips(chips: Array, weights: Array, length: int, code: Any) -> tuple[Array, ...]:
+    (sources, signs, mirrored, _), (antennas, tx_antennas, window) = code, weights.shape
+    count, slots = (chips.shape[1] - window) // length + 1, sources.shape[1]
+    halves = np.zeros((2, count), np.complex64)
+    # A product's I and its Q are each a real sum over the chips as they lie in memory. Zeros fill
+    # the taps up to whole vectors.
+    size = (2 * window + 15) // 16 * 16
+    taps, row = np.zeros((2, size), np.float32), np.zeros(2 * chips.shape[1] + size, np.float32)
+    for rx in range(antennas):
+        for n, value in enumerate(chips[rx].view(np.float32)):
+            row[n] = value
+        for tx in range(tx_antennas):
+            flip = -1 if mirrored[tx] else 1
+            for n, weight in enumerate(weights[rx, tx]):
+                taps[0, 2 * n], taps[0, 2 * n + 1] = weight.real, flip * weight.imag
+                taps[1, 2 * n], taps[1, 2 * n + 1] = -weight.imag, flip * weight.real
+            for symbol in range(count):
+                slot = symbol % slots
+                x = row[2 * (symbol - slot + sources[tx, slot]) * length :]
+                real = imag = np.float32(0)
+                for n in range(size):
+                    real, imag = real + taps[0, n] * x[n], imag + taps[1, n] * x[n]
+                halves[int(mirrored[tx]), symbol] += complex(real, imag) * signs[tx, slot]
+    return halves[0], halves[1]
+
+
 def turned_back(chips: Array, phases: Array) -> Array:
     """Take each pair's phase out of each antenna's chips."""
-    return np.array([turn_back(row, phases) for row in chips]).reshape(chips.shape)
+    flat = np.ascontiguousarray(chips).ravel()
+    return turn_back(flat, np.concatenate([phases] * len(chips))).reshape(chips.shape)
 
 
-@kernel("c8[::1], f8[::1]")
+def _turn_in_numpy(values: Array, phases: Array) -> Array:
+    turns = np.exp(-1j * phases).astype(np.complex64)[:, None]
+    return (values.reshape(len(phases), -1) * turns).ravel()
+
+
+@kernel("c8[::1], f8[::1]", plain=_turn_in_numpy)
 def turn_back(values: Array, phases: Array) -> Array:
     """Take each phase, in radians, out of an equal share of the values."""
-    turns = np.exp(-1j * phases).astype(np.complex64).reshape(-1, 1)
-    return (values.reshape(len(phases), -1) * turns).ravel()
+    turned, share, turn = np.empty_like(values), len(values) // len(phases), np.complex64(1)
+    for index in range(len(phases)):
+        if index == 0 or phases[index] != phases[index - 1]:
+            turn = np.complex64(cmath.exp(-1j * phases[index]))
+        source, target = values[index * share :], turned[index * share :]
+        for n in range(share):
+            target[n] = source[n] * turn
+    return turned
 
 
 class Track(NamedTuple):

@@ -7,27 +7,27 @@ word's own products are then tested coherently, which also measures the carrier.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 from scipy.special import gammaincc
 
-from ..._util.arrays import Array, phasors, squared
-from ..._util.compiler import kernel
+from ..._util.arrays import Array, energy, phasors, squared
+from ..._util.correlation import correlate
 from ...packets.format import SYNC_SYMBOLS
 from ...waveform.model import SignalModel
-from . import lines
+from . import lines, word_loops
+from .word_loops import FINGERS
 
 #: Coarse carriers lie so many cycles a symbol apart. Half-way between, despreading loses 1.7 dB.
 _COARSE_STEP = 2 / 3
 #: The most of them. Each costs as much as the first, and a long code would have hundreds.
 _MOST_COARSE = 10
-#: The delays from each place on, in chips, whose energy is gathered.
-FINGERS = 4
-#: The best places that are tested, of each call and coarse carrier.
-_TESTED = 16
+#: The best place is tested in each of so many parts of a call, upright and inverted.
+_PARTS = 2
 #: The chance that a call gives a word that is not there. That only costs the reading of a header.
 _FALSE_WORD = 0.01
 
@@ -46,74 +46,80 @@ class Word(NamedTuple):
 
 
 class WordFinder:
-    """Looks for a folded `word` that starts within so many `symbols`.
+    """Looks for a folded `word`, at carriers up to `highest_carrier` cycles per chip."""
 
-    Its carrier may be up to `highest_carrier` cycles per chip.
-    """
-
-    def __init__(
-        self, model: SignalModel, word: Array, symbols: int, highest_carrier: float
-    ) -> None:
+    def __init__(self, model: SignalModel, word: Array, highest_carrier: float) -> None:
         self._length = length = model.length
         #: The chips that `find` needs after the last place.
-        self.reach = (SYNC_SYMBOLS + 1) * length
-        size = fft.next_fast_len(symbols + SYNC_SYMBOLS + 1, real=True)  # No factor over 5.
+        self.reach = (SYNC_SYMBOLS + 1) * length + FINGERS
+        self._codes = model.codes.astype(np.float32)[:, None]
         sent = model.space_time.encode(model.space_time.fold(word))
         #: What each antenna sends, upright and inverted.
         self._sent = np.array([sent, sent.conj()], np.complex64)
-        products = self._sent[..., 1:] * self._sent[..., :-1].conj()
-        self._word_products = fft.fft(products, size).conj()[..., None]
-        self._matched = fft.fft(model.codes.astype(np.float32), size * length).conj()
+        fourths = np.arange(SYNC_SYMBOLS) % 4 == np.arange(4)[:, None]
+        #: For each antenna, the I and Q of every fourth symbol, from each of four on.
+        self._word_taps = [
+            _real_taps(row / row[0] * fourths).reshape(8, 1, SYNC_SYMBOLS) for row in sent
+        ]
+        self._product_taps = _real_taps(sent[:, 1:] * sent[:, :-1].conj())
         count = min(max(math.ceil(2 * highest_carrier * length / _COARSE_STEP), 1), _MOST_COARSE)
-        #: The coarse carriers, as bins of the chips' spectrum.
-        self._bins = np.rint((np.arange(count) - (count - 1) / 2) * _COARSE_STEP * size).astype(int)
+        #: In cycles per chip.
+        self._coarse = ((np.arange(count) - (count - 1) / 2) * _COARSE_STEP / length).tolist()
 
-    def find(self, chips: Array, places: int, expected: Sequence[float] = ()) -> list[Word]:
+    def find(self, chips: Array, places: int, expected: float | None = None) -> list[Word]:
         """Return the words that start at so many first `places` of `chips` (rx_antennas, n).
 
-        They are in order, and their starts count chips. At the `expected` carriers every place is
-        tried coherently, which finds far weaker words.
+        They are in order, and their starts count chips. At an `expected` carrier and its aliases,
+        every place is tried coherently, which finds far weaker words.
         """
-        length, size, words = self._length, self._matched.shape[1], []
-        spectrum = fft.fft(chips, size)[:, None]
-        allowed = _FALSE_WORD / (places * len(self._sent) * len(self._bins))
-        for coarse in self._bins.tolist():
-            despread = fft.ifft(spectrum * np.roll(self._matched, coarse, 1), overwrite_x=True)
-            best = _best(self._scores(despread, places), _TESTED)
-            near = [c for c in expected if abs(c - coarse / size) * length <= _COARSE_STEP / 2]
-            if near:
-                best = np.union1d(best, _best(self._coherent(despread, near, places), FINGERS))
+        length, alias, words = self._length, 1 / (4 * self._length), []
+        allowed = _FALSE_WORD / (places * len(self._sent) * len(self._coarse))
+        for coarse in self._coarse:
+            despread = self._despread(chips, coarse)
+            best = _best(self._scores(despread, places), _PARTS)
+            if expected is not None:
+                energies = self._coherent(despread, (expected - coarse) % alias, places)
+                best = np.union1d(best, _best(energies, 1))
             for word in self._lines(despread, *np.divmod(best, places), allowed):
-                cycles = ((word.carrier - coarse / size) * length + 0.5) % 1 - 0.5
-                carrier = coarse / size + cycles / length
+                carrier = coarse + ((word.carrier * length + 0.5) % 1 - 0.5) / length
                 # An expected carrier was measured over far more symbols than a word has.
-                same = (c for c in near if abs(c - carrier) * length * SYNC_SYMBOLS < 0.25)
-                words.append(word._replace(carrier=next(same, carrier)))
+                error = 0 if expected is None else math.remainder(carrier - expected, alias)
+                same = abs(error) * length * SYNC_SYMBOLS < 0.25
+                words.append(word._replace(carrier=carrier - error * same))
         return sorted(words)
+
+    def _despread(self, chips: Array, carrier: float) -> Array:
+        """Return the symbol that starts at each chip, shape (rx_antennas, tx_antennas, n)."""
+        if carrier:
+            chips = chips * _ramp(carrier, chips.shape[1])
+        count = chips.shape[1] - self._length + 1
+        return np.array([correlate(row[None], self._codes, 1, count) for row in chips])
 
     def _scores(self, despread: Array, places: int) -> Array:
         """Return how well the products match at each place, upright and inverted."""
-        length = self._length
-        gathered = _products(despread, length).reshape(despread.shape[1], -1, length)
-        sums = fft.ifft((fft.fft(gathered, axis=1) * self._word_products).sum(axis=1), axis=1)
-        energies = np.cumsum(squared(gathered).sum(axis=0), axis=0, dtype=float)
-        within = energies[SYNC_SYMBOLS - 2 :].copy()
-        within[1:] -= energies[: len(within) - 1]
-        # The transform's rounding would otherwise pass for a match in silence.
-        within += 1e-9 * energies[-1].max() + 1e-30
-        return (squared(sums[:, : len(within)]) / within).reshape(2, -1)[:, :places]
+        products, scores = (
+            word_loops.products(despread, self._length),
+            np.zeros((2, places), np.float32),
+        )
+        word_loops.add_matches(
+            correlate(products, self._product_taps, self._length, places), scores
+        )
+        word_loops.divide_by_energy(scores, products, self._length)
+        return scores
 
-    def _coherent(self, despread: Array, carriers: Sequence[float], places: int) -> Array:
-        """Return the word's energy at each place, upright and inverted, at the best carrier."""
-        spectra = fft.fft(despread.reshape(*despread.shape[:2], -1, self._length), axis=2)
-        best = np.zeros((len(self._sent), places), np.float32)
-        for carrier in carriers:
-            turned = self._sent * phasors(carrier * self._length * np.arange(SYNC_SYMBOLS))
-            matched = fft.fft(turned, spectra.shape[2]).conj()[:, None, ..., None]
-            sums = fft.ifft(spectra * matched, axis=3, overwrite_x=True)
-            energies = squared(sums).sum(axis=(1, 2)).reshape(len(best), -1)
-            best = np.maximum(best, sum(energies[:, n : n + places] for n in range(FINGERS)))
-        return best
+    def _coherent(self, despread: Array, carrier: float, places: int) -> Array:
+        """Return the word's energy at each place, upright and inverted, at the best alias.
+
+        An alias turns each symbol by a quarter more than the last, so all four follow from the sums
+        over every fourth symbol.
+        """
+        count, ramp = places + FINGERS - 1, _ramp(carrier, despread.shape[2])
+        energies = np.zeros((2, 4, count), np.float32)
+        for rows in despread:
+            for row, taps in zip(rows, self._word_taps, strict=True):
+                sums = correlate((row * ramp)[None], taps, self._length, count)
+                word_loops.add_aliases(sums, energies)
+        return word_loops.best_alias(energies)
 
     def _lines(
         self, despread: Array, inverted: Array, places: Array, allowed: float
@@ -122,55 +128,32 @@ class WordFinder:
 
         The carrier is known only to a whole number of cycles a symbol.
         """
-        chips = np.arange(FINGERS)[:, None] + self._length * np.arange(SYNC_SYMBOLS)
-        series = np.moveaxis(despread[..., places[:, None, None] + chips], 2, 0)
-        series = series * self._sent[inverted, None, :, None].conj()
-        series = series.reshape(len(places), -1, SYNC_SYMBOLS)
-        sizes = squared(series).sum(axis=2, keepdims=True) + np.float32(1e-30)
-        series /= np.sqrt(sizes)
-        spectra = squared(fft.fft(series, 2 * SYNC_SYMBOLS))
-        peaks = spectra.sum(axis=1).max(axis=1)
-        # In noise a bin is a Gamma variable. Fingers that move together, as with few users at a
-        # high SNR, count as fewer.
-        fingers, gram = series.shape[1], series @ series.conj().swapaxes(1, 2)
-        together = np.maximum(squared(gram).sum(axis=(1, 2)) / fingers - fingers / SYNC_SYMBOLS, 1)
-        chances = SYNC_SYMBOLS * gammaincc(fingers / together, peaks / together, dtype=float)
-        for index in np.flatnonzero(chances < allowed):
-            frequency = lines.strongest_line(series[index].T).frequency
-            energy = float((spectra[index] * sizes[index]).sum(axis=0).max())
-            yield Word(int(places[index]), frequency / self._length, bool(inverted[index]), energy)
+        padded, sizes = word_loops.unmodulated(despread, self._sent[inverted], places, self._length)
+        fingers, spectra = padded.shape[1], squared(fft.fft(padded))
+        peaks = spectra.sum(axis=1).max(axis=1).astype(float)
+        # In noise a bin is a Gamma variable.
+        for index in np.flatnonzero(SYNC_SYMBOLS * gammaincc(fingers, peaks) < allowed):
+            # Fingers that move together, as with few users at a high SNR, count as fewer.
+            series = padded[index, :, :SYNC_SYMBOLS]
+            together = max(energy(series @ series.conj().T) / fingers - fingers / SYNC_SYMBOLS, 1)
+            if SYNC_SYMBOLS * gammaincc(fingers / together, peaks[index] / together) < allowed:
+                carrier = lines.strongest_line(series.T).frequency / self._length
+                gathered = float((sizes[index] @ spectra[index]).max())
+                yield Word(int(places[index]), carrier, bool(inverted[index]), gathered)
 
 
-def _products_in_numpy(despread: Array, length: int) -> Array:
-    each = (despread[..., length:] * despread[..., :-length].conj()).sum(axis=0)
-    gathered = np.zeros(despread.shape[1:], np.complex64)
-    for finger in range(FINGERS):
-        gathered[:, : each.shape[1] - finger] += each[:, finger:]
-    return gathered
+@lru_cache(maxsize=2 * _MOST_COARSE)
+def _ramp(carrier: float, count: int) -> Array:
+    """Return what takes a carrier out of so many chips."""
+    return phasors(-carrier * np.arange(count))
 
 
-@kernel("c8[:, :, ::1], i8", plain=_products_in_numpy)
-def _products(despread: Array, length: int) -> Array:
-    """Return each symbol times the last one's conjugate, added over antennas and FINGERS."""
-    antennas, codes, count = despread.shape
-    gathered = np.zeros((codes, count), np.complex64)
-    for code in range(codes):
-        each, total = np.zeros(count + FINGERS, np.complex64), gathered[code]
-        for antenna in range(antennas):
-            earlier, later = despread[antenna, code], despread[antenna, code, length:]
-            for n in range(len(later)):
-                each[n] += later[n] * np.conj(earlier[n])
-        for finger in range(FINGERS):
-            moved = each[finger:]
-            for n in range(count):
-                total[n] += moved[n]
-    return gathered
+def _real_taps(symbols: Array) -> Array:
+    """Return the I and the Q of symbols that lie on the axes. Half of them are then 0."""
+    return np.array([symbols.real, symbols.imag], np.float32).round(4)
 
 
-def _best(scores: Array, count: int) -> Array:
-    """Return the flat indices of the highest scores."""
-    flat = scores.ravel()
-    # So many are at least as high as the lowest of so many parts' highest.
-    floor = flat[: len(flat) // count * count].reshape(count, -1).max(axis=1, initial=0).min()
-    high = np.flatnonzero(~(flat < floor))
-    return high[np.argpartition(flat[high], -min(count, len(high)))[-count:]]
+def _best(scores: Array, parts: int) -> Array:
+    """Return the flat index of the highest score in each of so many `parts` of each row."""
+    split = scores.reshape(len(scores) * math.gcd(parts, scores.shape[1]), -1)
+    return split.argmax(axis=1) + np.arange(0, split.size, split.shape[1])

@@ -13,9 +13,10 @@ from ..sampler import Timing
 from ..trial import Trial, by_taps, trained
 from ..verdict import AMPLE_SINR, CLEARLY, allows_filter
 from . import lines
-from .by_word import FINGERS, Word
+from .by_word import Word
 from .profile import DelayProfile
 from .stretch import REACH
+from .word_loops import FINGERS
 
 
 class Opening(NamedTuple):

@@ -32,9 +32,8 @@ class Line(NamedTuple):
 def strongest_line(series: Array, highest: float = 0.5) -> Line:
     """Find the frequency that the columns of (steps, n) share, each with a phase of its own."""
     size = fft.next_fast_len(max(2 * len(series), 256))
-    series = series / (np.linalg.norm(series, axis=0) + np.float32(1e-30))
-    spectra = fft.fft(np.ascontiguousarray(series.T), size)
-    power = (spectra.real**2 + spectra.imag**2).sum(axis=0)
+    spectra = fft.fft(series, size, axis=0)
+    power = _powers(spectra)
     frequencies = fft.fftfreq(size)
     peak = int(np.argmax(power * (abs(frequencies) <= highest + 1 / size)))
     left, top, right = np.sqrt(power[[peak - 1, peak, (peak + 1) % size]])
@@ -48,6 +47,13 @@ def strongest_line(series: Array, highest: float = 0.5) -> Line:
     chance = bins * gammaincc(columns / together, power[peak] / together)
     strength = float(power[peak] - columns) / columns**0.5
     return Line(frequencies[peak] + offset / size, strength, float(chance))
+
+
+def _powers(spectra: Array) -> Array:
+    """Return the power in each row, with each column scaled to a mean of 1."""
+    parts = np.square(np.ascontiguousarray(spectra).view(spectra.real.dtype))
+    means = (np.full(len(parts), 1 / len(parts), parts.dtype) @ parts).reshape(-1, 2).sum(axis=1)
+    return parts @ (1 / (means + np.float32(1e-35))).repeat(2)
 
 
 def chip_clock(samples: Array, pulse: Pulse, highest: float) -> tuple[Line, float]:
@@ -82,8 +88,9 @@ def alamouti_line(chips: Array, length: int) -> Line:
     count = (chips.shape[1] - length - _LAGS) // (2 * length) * (2 * length)
     lags = range(length + 1, length + 1 + max(_LAGS // len(chips), 2))
     # Antennas take turns as partners: over cables, each may hear only one transmit antenna.
-    products = np.array(
-        [chips[:, :count] * np.roll(chips, lag, 0)[:, lag : lag + count] for lag in lags]
-    )
-    series = products.reshape(-1, count // (2 * length), 2 * length).transpose(1, 0, 2)
+    shape = len(chips), -1, 2 * length
+    series = np.empty((count // (2 * length), len(lags), len(chips), 2 * length), np.complex64)
+    for index, lag in enumerate(lags):
+        partners = np.roll(chips[:, lag : lag + count], lag, 0).reshape(shape)
+        np.multiply(chips[:, :count].reshape(shape), partners, out=series[:, index].swapaxes(0, 1))
     return strongest_line(series.reshape(len(series), -1))

@@ -1,7 +1,7 @@
 """Listening for sync words as the samples come, each stretch of them once."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Listener:
     ) -> None:
         self._window, self._sampler, model = window, sampler, window.model
         self._layout, self._highest_clock = PacketFormat(np.sign(model.codes)), highest_clock
-        self._finder = WordFinder(model, self._layout.sync, _SCANNED, highest_carrier)
+        self._finder = WordFinder(model, self._layout.sync, highest_carrier)
         self._span = model.length * sampler.samples_per_chip
         #: The samples that a word needs before its start, and after it.
         self.lead = sampler.before + (REACH + model.paths) * sampler.samples_per_chip
@@ -44,8 +44,8 @@ class Listener:
     def reset(self) -> None:
         """Start a new stream."""
         self._scanned, self.words = -math.inf, list[Word]()
-        #: The carriers on which a word is likeliest, in cycles per chip.
-        self.expected: Sequence[float] = ()
+        #: The carrier on which a word is likeliest, in cycles per chip and up to an alias.
+        self.expected: float | None = None
         self._followed = Timing(0)
 
     @property
@@ -59,7 +59,7 @@ class Listener:
 
     def expect(self, timing: Timing) -> None:
         """Take note of the carrier and the clock of a lock that has proved itself."""
-        self._followed, self.expected = timing, [timing.carrier]
+        self._followed, self.expected = timing, timing.carrier
 
     def symbols(self, word: Word) -> Array:
         """Return a word's folded symbols, as they would be received."""

@@ -35,8 +35,8 @@ class Attempt(NamedTuple):
     heard: bool
     #: The highest SINR of any candidate that was our user for a time, or 0.
     sinr: float
-    #: The carriers that the last candidate, anyone's, may have had.
-    carriers: Sequence[float] = ()
+    #: The carrier of the last candidate, anyone's, if there was one.
+    carrier: float | None = None
 
 
 class Search:
@@ -71,12 +71,12 @@ class Search:
         """Refine candidates until one is ours for sure, and pay for that."""
         stretch = self._stretch(batch)
         thorough = budget.allows_thorough(stretch.heard)
-        best, sinr, carriers = None, 0.0, list[float]()
+        best, sinr, carrier = None, 0.0, None
         try:
             for propose in self._proposers:
                 for candidate in propose(stretch, thorough):
                     tried = Refiner(stretch, thorough).refine(candidate)
-                    carriers = self._aliases(candidate.timing.carrier)
+                    carrier = candidate.timing.carrier
                     sinr = max(sinr, tried.sinr * tried.verdict.identified)
                     if tried.verdict.confirmed and self._in_range(tried.timing):
                         best, thorough = best_of(best or tried, tried), False
@@ -85,20 +85,15 @@ class Search:
                     break
         except np.linalg.LinAlgError:
             pass
-        budget.spend(bool(carriers))
+        budget.spend(carrier is not None, stretch.heard)
         if best:
             return Attempt(self._from_the_start(best), stretch.heard, best.sinr)
-        return Attempt(None, stretch.heard, sinr, carriers)
+        return Attempt(None, stretch.heard, sinr, carrier)
 
     def prominences(self, batch: Batch, windows: Sequence[PathWindow]) -> list[float]:
         """Return how far each of several users stands out from the rest, by its codes."""
         stretch = self._stretch(batch)
         return [by_codes.strongest(stretch._replace(window=each)).prominence for each in windows]
-
-    def _aliases(self, carrier: float) -> list[float]:
-        alias = self._window.model.waveform.alias
-        highest = max(self._highest_carrier, alias)
-        return np.arange((carrier + highest) % alias - highest, highest, alias).tolist()
 
     def _stretch(self, batch: Batch) -> Stretch:
         """Listen for a chip clock, and read the chips at that."""

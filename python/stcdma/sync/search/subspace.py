@@ -65,9 +65,12 @@ def covariances(model: SignalModel, chips: Array) -> Callable[[int], Array]:
     length, window, code, antennas = model.length, model.window, model.space_time, len(chips)
     span = (2 * code.slots - 1) * length + window
     rows = np.concatenate([windows(row, span, code.slots * length) for row in chips], axis=1)
-    plain = (rows.T @ rows.conj()).reshape(antennas, span, antennas, span)
     # Between a part that is conjugated and one that is not, it is the product with no conjugate.
-    pseudo = (rows.T @ rows).reshape(plain.shape) if code.mirrored.any() else plain
+    # Both kinds follow from the products of I and Q.
+    parts = rows.view(rows.real.dtype)
+    products = (parts.T @ parts).view(rows.dtype).reshape(antennas, span, 2, antennas, span)
+    real, imag = products[:, :, 0], 1j * products[:, :, 1]
+    plain, pseudo = (real - imag).conj(), real + imag
     period, terms = code.slots * length, []
     for one, other in np.ndindex(code.antennas, code.antennas):
         whole = plain if code.mirrored[one] == code.mirrored[other] else pseudo

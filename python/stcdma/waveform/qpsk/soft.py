@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._util.arrays import Array
+from ..._util.compiler import kernel
 from .. import psk
 from ..constellation import QPSK, Soft
 from .grid import AMPLITUDE
@@ -24,9 +25,15 @@ def mean_sizes(parts: Array, count: float) -> Array:
     return abs(parts).sum(axis=1) * (np.float32(1 / count) * AMPLITUDE)
 
 
+@kernel(plain=lambda parts, ratios: np.tanh(parts * (2**0.5 * ratios)[:, None]) * AMPLITUDE)
 def posterior_means(parts: Array, ratios: Array) -> Array:
     """Return the mean sent I and Q for rows of received ones, given each row's gain / noise."""
-    return np.tanh(parts * (2**0.5 * ratios)[:, None]) * AMPLITUDE
+    means = np.empty_like(parts)
+    for row in range(len(parts)):
+        signs = psk.tanh(parts[row], np.float32(2**0.5 * ratios[row]))
+        for n in range(len(signs)):
+            means[row, n] = signs[n] * AMPLITUDE
+    return means
 
 
 def posterior_mean(weighted: complex) -> complex:
