@@ -1,12 +1,11 @@
-"""`bench live` and `bench traffic` report what happened. Nothing here depends on speed."""
+"""`bench live`, `stages` and `traffic` report what happened. Nothing here depends on speed."""
 
 import re
-from functools import partial
 from types import SimpleNamespace
 
 import pytest
 
-from stcdma_cli.benchmarks import live, stand_ins, traffic
+from stcdma_cli.benchmarks import driver, live, traffic
 from stcdma_cli.benchmarks.signals import Signal
 
 
@@ -29,23 +28,39 @@ def test_live_finds_each_links_limit(command, monkeypatch):
     assert "one of 2 tries" in output
 
 
-@pytest.mark.parametrize("stall", [0, 0.1])
-def test_live_counts_what_a_radio_really_loses(monkeypatch, tmp_path, stall):
-    def clocked(kind, *arguments, **options):
-        def clock():
-            late = stall * (radio.position > 200_000 and not radio.missed)
-            return 0 if radio._start is None else radio.position / 2e6 + 0.004 + late
+@pytest.mark.parametrize(("stall", "lost"), [(0, 0), (0.003, 0), (0.005, 10_000), (0.1, 200_000)])
+def test_the_radio_loses_what_its_buffer_cannot_hold(stall, lost):
+    """At 2 Msps the pipe holds 4.1 ms of the 8."""
+    clock, moved = SimpleNamespace(now=5.0), []
+    clock.monotonic = lambda: clock.now
+    clock.sleep = lambda seconds: setattr(clock, "now", clock.now + seconds)
 
-        radio = kind(*arguments, **options, clock=clock)
-        return radio
+    def move(first, end):
+        moved.append((first, end))
+        clock.sleep(stall * (len(moved) == 50))
+        assert end <= 32_768 or clock.now >= 5 + (end - 32_769) / 2e6
 
-    for name in ("ClockedSource", "ClockedSink"):
-        monkeypatch.setattr(live, name, partial(clocked, getattr(stand_ins, name)))
+    assert driver.keep_time(move, 1_000_000, 2e6, clock) == lost
+    assert sum(end - first for first, end in moved) == 1_000_000 - lost
+
+
+def test_live_counts_the_packets_in_what_the_radio_lost(tmp_path):
+    """No machine keeps up with 1 Gchip/s. How much of 1 Mchip/s it misses is left open."""
     signal = Signal(2, radio=True, symbols=12000, payload_bytes=32)
     missed, lost = live._receive(signal, signal.write(tmp_path), 1, 1e6)
-    assert missed == pytest.approx(2e6 * stall, rel=0.05)
-    assert lost == pytest.approx(missed / (64 * signal.symbols), abs=0.1)
-    assert bool(live._transmit(1e6, 0.1)) == bool(stall)
+    assert lost <= 0.1 or missed
+    missed, lost = live._receive(signal, signal.write(tmp_path), 40, 1e9)
+    assert 0.9 < lost == pytest.approx(missed / (40 * 64 * signal.symbols), abs=0.01)
+    assert live._transmit(1e9, 0.005) > 0
+
+
+def test_stages_counts_the_arithmetic_of_each(command):
+    status, output, _ = command("bench", "stages", "--scale", 0.01)
+    rows = {name: rest for name, *rest in (re.split("  +", line) for line in output.splitlines())}
+    # Every 32 chips give a row of 164, and symmetry leaves a quarter of its products.
+    assert (status, int(rows["Covariance"][0])) == (0, pytest.approx(2 * 164**2 / 32, rel=0.05))
+    assert [cell != "-" for cell in rows["Joint detection"][1:]] == [0, 0, 1, 0, 0]
+    assert [cell != "-" for cell in rows["Listening for sync words"][4:]] == [1, 1]
 
 
 def test_traffic_gets_every_datagram_through_the_link(command, monkeypatch):

@@ -2,22 +2,23 @@
 
 import gc
 import math
+import os
 import tempfile
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
 from gnuradio import blocks, gr, stcdma
-from gnuradio.stcdma.hier_block import connect_antennas
 
 from stcdma._util.compiler import describe, load_kernels
 
-from ..console import progress, say, table
+from ..console import CommandError, progress, say, table
 from ..flowgraph import run_to_end
+from .driver import BUFFER_SECONDS, Driver
 from .measure import time_block
 from .signals import Signal
 from .speed import CHAIN_SIGNALS, EQUALISER
-from .stand_ins import BUFFER_SECONDS, ClockedSink, ClockedSource
 
 _SIZE = gr.sizeof_gr_complex
 #: Times that the signal goes by. The receiver's backlog then hides a shortfall of 4% at most.
@@ -31,6 +32,8 @@ _TRIES = 2
 
 def run(scale: float) -> None:
     """Print the highest chip rates with no loss, and the packets lost at a fixed rate."""
+    if os.name != "posix":
+        raise CommandError("bench live needs the pipes of Linux or macOS")
     load_kernels()
     rows = [
         ("Link", "Highest rate with no loss", "Packets lost at a twelfth of the equaliser's rate")
@@ -54,7 +57,8 @@ def run(scale: float) -> None:
     say(
         f"A rate counts if one of {_TRIES} tries at it loses nothing, as the machine itself stalls."
     )
-    say(f"The stand-in radios hold {BUFFER_SECONDS * 1e3:g} ms. Kernels: {describe()}.")
+    say(f"The stand-in radios hold {BUFFER_SECONDS * 1e3:g} ms, and run in a process of their own.")
+    say(f"GNU Radio's equaliser ran at {equaliser / 1e6:.1f} Mchip/s. Kernels: {describe()}.")
 
 
 def _highest(holds: Callable[[float], bool], rate: float, scale: float) -> str:
@@ -74,25 +78,23 @@ def _receive(signal: Signal, files: list[Path], repeats: float, rate: float) -> 
     """Return the samples that the radio dropped, and the share of the packets lost."""
     gc.collect()  # The last flowgraph holds its buffers until then.
     top, receiver = gr.top_block(), stcdma.receiver()
-    radio = ClockedSource(2, rate * signal.samples_per_chip, stamps=True)
     repeats = math.ceil(repeats)
-    for port, path in enumerate(files):
-        air = blocks.head(_SIZE, repeats * path.stat().st_size // _SIZE)
-        air.set_min_output_buffer(0, 1 << 18)
-        top.connect(blocks.file_source(_SIZE, str(path), True), air, (radio, port))
-    connect_antennas(top, 2, radio, receiver)
-    run_to_end(top, receiver.detector)
-    return radio.missed, 1 - receiver.counts()["good"] / (repeats * signal.packets)
+    count = repeats * files[0].stat().st_size // _SIZE
+    with closing(Driver(2, rate * signal.samples_per_chip, count, files)) as radio:
+        for port, descriptor in enumerate(radio.descriptors):
+            top.connect(blocks.file_descriptor_source(_SIZE, descriptor), (receiver, port))
+        run_to_end(top, receiver.detector)
+        return radio.missed(), 1 - receiver.counts()["good"] / (repeats * signal.packets)
 
 
 def _transmit(rate: float, scale: float) -> int:
     """Return the samples that the radio had to leave out, in two seconds."""
     top, transmitter = gr.top_block(), stcdma.transmitter(other_users=9, stream_bytes=256)
-    radio = ClockedSink(2, 2 * rate)
+    count = round(max(4 * rate * scale, 1e4))
     top.connect(blocks.null_source(1), transmitter)
-    connect_antennas(top, 2, transmitter, radio)
-    for port in range(2):
-        air = blocks.head(_SIZE, round(max(4 * rate * scale, 1e4)))
-        top.connect((radio, port), air, blocks.null_sink(_SIZE))
-    run_to_end(top, transmitter.framer)
-    return radio.missed
+    with closing(Driver(2, 2 * rate, count)) as radio:
+        for port, descriptor in enumerate(radio.descriptors):
+            sink = blocks.file_descriptor_sink(_SIZE, descriptor)
+            top.connect((transmitter, port), blocks.head(_SIZE, count), sink)
+        run_to_end(top, transmitter.framer)
+        return radio.missed()

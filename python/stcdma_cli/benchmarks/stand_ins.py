@@ -9,8 +9,8 @@ from gnuradio import gr
 
 from stcdma._util.arrays import Array
 
-#: What a B210's buffers hold at our rates.
-BUFFER_SECONDS = 0.008
+from .driver import BUFFER_SECONDS
+
 #: A stand-in with nothing to do sleeps this long.
 _NAP_SECONDS = 0.001
 
