@@ -50,7 +50,7 @@ def test_sums_factors_and_solves_equal_numpys(path, size, count, zeros):
         np.testing.assert_allclose(np.tril(factor), np.tril(covariance), atol=1e-4)
         linalg.cholesky(factor)
         white = right.copy("F")
-        assert linalg.eliminate(white, factor, False)
+        assert blas.eliminate(white, factor, False)
     expected = np.linalg.cholesky(covariance)
     np.testing.assert_allclose(np.tril(factor), expected, atol=1e-4)
     np.testing.assert_allclose(white, right @ np.linalg.inv(expected).conj().T, atol=1e-4)
@@ -62,7 +62,11 @@ def test_alamouti_symmetry_gives_the_whole_sum(path, length, paths, rx):
     model = SignalModel([[1] * length, [1, -1] * 2 + [1] * (length - 4)], paths, rx)
     with path():
         rows = model.observe(noise(0, rx, 6 * length + paths - 1), np.arange(3.0)).reshape(6, -1)
-        total = linalg.gram(rows, linalg.matrix(*[rows.shape[1]] * 2), model.half)
+        total = linalg.matrix(*[rows.shape[1]] * 2)
+        total += 1e38
+        for _ in range(3):
+            linalg.gram(rows, total, model.half)
+    assert np.isfinite(total).all()
     np.testing.assert_allclose(np.tril(total), np.tril(rows.T @ rows.conj()), atol=1e-4)
 
 
@@ -77,7 +81,7 @@ def test_a_long_sum_without_noise_stays_precise(path):
 
 
 @both_paths
-@pytest.mark.parametrize("value", [-1, 0])
+@pytest.mark.parametrize("value", [-1, 0, np.nan, np.inf])
 def test_a_matrix_with_no_factor_is_refused(path, value):
     square = np.asfortranarray(np.diag([1] * 11 + [value]), "F")
     with path(), pytest.raises(np.linalg.LinAlgError):
@@ -93,7 +97,7 @@ def test_a_matrix_that_would_be_misread_is_refused(path):
         with pytest.raises(ValueError, match=r"fit|broadcast"):
             fir.add_filtered(noise(0, 9), np.ones(5, "f"), noise(0, 7))
     with pytest.raises(TypeError, match="Fortran order"):
-        blas.gram(np.ones((4, 3), "F"), linalg.matrix(4, 4))
+        blas.gram(np.ones((4, 3), "F"), linalg.matrix(4, 4), 0)
 
 
 @both_paths

@@ -2,5 +2,5 @@
 
 `checks` and `limits` refuse bad parameters. `text`, `npy` and `output` read and write files safely.
 `compiler` turns functions into machine code if Numba is there. `linalg` has the matrix routines,
-which run on `tiles` when compiled and on `blas` when not.
+of which `blas` runs the heavy ones.
 """

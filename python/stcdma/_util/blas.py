@@ -1,18 +1,21 @@
 """The three heavy BLAS and LAPACK calls, in place and without the GIL.
 
 SciPy's Python wrappers hold the GIL, which would stop every other Python block meanwhile. Its
-Cython interface offers the same routines as C pointers, and ctypes lets go of the GIL to call them.
+Cython interface offers the same routines as C pointers, which kernels and ctypes can both call.
 All matrices are complex64 in Fortran order, and only lower triangles are read or written.
 """
 
 import ctypes
 import sys
-from functools import cache
 from typing import Any
 
+import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
 from .arrays import Array
+from .compiler import Routine, kernel
+
+MATRIX = "c8[::1, :]"
 
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)
@@ -22,47 +25,90 @@ _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c
 )
 
 
-def _routine(module: Any, name: str, arguments: int) -> Any:
+def _routine(module: Any, name: str, pointers: int) -> Routine:
     capsule = module.__pyx_capi__[name]
-    prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)
-    return prototype(_capsule_pointer(capsule, _capsule_name(capsule)))
+    return Routine(name, _capsule_pointer(capsule, _capsule_name(capsule)), pointers)
 
 
 _herk = _routine(cython_blas, "cherk", 10)
 _trsm = _routine(cython_blas, "ctrsm", 11)
 _potrf = _routine(cython_lapack, "cpotrf", 5)
 #: BLAS takes integers by address. If their low bytes come first, 64 bits serve for 32 as well.
-_Integer = ctypes.c_int64 if sys.byteorder == "little" else ctypes.c_int32
-#: Each serves as a float and as a complex float.
-_ONE, _ZERO = (ctypes.c_float * 2)(1, 0), (ctypes.c_float * 2)(0, 0)
+_INTEGER: Any = np.int64 if sys.byteorder == "little" else np.int32
+#: Its other arguments. Each number serves as a float and as a complex float.
+_ONE, _ZERO = np.ones(1, np.complex64), np.zeros(1, np.complex64)
+_C, _L, _N, _R = (np.array([letter], np.uint8) for letter in b"CLNR")
 
 
-@cache
-def _size(value: int) -> Any:
-    return ctypes.pointer(_Integer(value))
-
-
-def _address(matrix: Array, rows: int, columns: int) -> int:
-    """Return a matrix's address. C would corrupt memory if any of this were wrong."""
+def _checked_address(matrix: Array, rows: int, columns: int) -> int:
     if matrix.shape != (rows, columns) or matrix.dtype.char != "F" or not matrix.flags.f_contiguous:
         raise TypeError(f"expected complex64 ({rows}, {columns}) in Fortran order")
     return matrix.ctypes.data
 
 
-def gram(columns: Array, out: Array, half: int = 0) -> None:
-    """Set `out` to `columns` times its adjoint, making no use of its symmetry in halves."""
-    size, count = columns.shape
-    n, source, target = _size(size), _address(columns, size, count), _address(out, size, size)
-    _herk(b"L", b"N", n, _size(count), _ONE, source, n, _ZERO, target, n)
+@kernel(plain=_checked_address)
+def _address(matrix: Array, rows: int, columns: int) -> Any:
+    """Return a matrix's address. C would corrupt memory if its shape were wrong."""
+    if matrix.shape != (rows, columns):
+        raise TypeError("a matrix has the wrong shape")
+    return matrix.ctypes
 
 
+@kernel(f"{MATRIX}, {MATRIX}, i8")
+def gram(columns: Array, out: Array, half: int) -> None:
+    """Set `out` to `columns` times its adjoint.
+
+    With `half`, the columns are Alamouti pairs whose halves have that length. The second of each
+    pair then adds only a mirror image of the first's sum.
+    """
+    (size, count), step = columns.shape, 2 if half else 1
+    source, target = _address(columns, size, count), _address(out, size, size)
+    sizes = np.array([size, count // step, size * step], _INTEGER)
+    n, k, stride = sizes.ctypes, sizes[1:].ctypes, sizes[2:].ctypes
+    _herk(_L.ctypes, _N.ctypes, n, k, _ONE.ctypes, source, stride, _ZERO.ctypes, target, n)
+    for left in range(0, size * (half > 0), 2 * max(half, 1)):
+        for top in range(left, size, 2 * half):
+            _add_mirror_image(out[top:, left:], half, top == left)
+
+
+def _mirror_in_numpy(block: Array, half: int, diagonal: bool) -> None:
+    first, second = slice(half), slice(half, 2 * half)
+    a, b, c, d = (block[i, j] for i in (first, second) for j in (first, second))
+    a += np.tril(d.conj()) if diagonal else d.conj()
+    c -= c.T if diagonal else b.conj()
+    d[:], b[:] = a.conj(), -c.conj()
+
+
+@kernel(plain=_mirror_in_numpy)
+def _add_mirror_image(block: Array, half: int, diagonal: bool) -> None:
+    """Add [[conj D, -conj C], [-conj B, conj A]] to the [[A, B], [C, D]] at a `block`'s corner."""
+    for j in range(half):
+        for i in range(j if diagonal else 0, half):
+            total = block[i, j] + np.conj(block[half + i, half + j])
+            block[i, j], block[half + i, half + j] = total, np.conj(total)
+            # On the diagonal B is not filled in, and is the adjoint of C.
+            image = block[half + j, i] if diagonal else np.conj(block[i, half + j])
+            total = block[half + i, j] - image
+            block[half + i, j] = total
+            if diagonal:
+                block[half + j, i] = -total
+            else:
+                block[i, half + j] = -np.conj(total)
+
+
+@kernel(f"{MATRIX}, {MATRIX}, b1")
 def eliminate(rows: Array, factor: Array, factoring: bool) -> bool:
-    """Replace `rows` by `rows` L^-H, or if `factoring`, `factor` by L. Tell whether that worked."""
+    """Replace each row y^H by (L^-1 y)^H, and tell whether that worked.
+
+    If `factoring`, `rows` and `factor` are one Hermitian matrix, which becomes its own factor L.
+    """
     count, size = rows.shape
-    m, n, failed = _size(count), _size(size), _Integer()
     source, target = _address(factor, size, size), _address(rows, count, size)
+    sizes = np.array([count, size, 0], _INTEGER)
+    m, n, failed = sizes.ctypes, sizes[1:].ctypes, sizes[2:].ctypes
     if factoring:
-        _potrf(b"L", n, source, n, ctypes.byref(failed))
+        _potrf(_L.ctypes, n, source, n, failed)
     else:
-        _trsm(b"R", b"L", b"C", b"N", m, n, _ONE, source, n, target, m)
-    return not failed.value
+        _trsm(_R.ctypes, _L.ctypes, _C.ctypes, _N.ctypes, m, n, _ONE.ctypes, source, n, target, m)
+    # What is not a number spreads to the last pivot, and LAPACK may not notice.
+    return bool(sizes[2] == 0 and factor[-1, -1].real < np.inf)

@@ -4,19 +4,14 @@ Matrices are complex64 in Fortran order. Of a Hermitian matrix, and of its Chole
 the lower triangle is read or written; the rest may hold anything finite.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy.linalg.blas import ctrsv
 
-from . import blas, tiles
+from . import blas
 from .arrays import Array
+from .blas import MATRIX
 from .compiler import kernel
 
-MATRIX = tiles.MATRIX
-#: Past this many rows a matrix leaves the processor's cache, and BLAS is faster than tiles. Inside
-#: a kernel these routines always use tiles, so for larger matrices run that kernel `plain`.
-LARGEST_TILED = 512
 #: Least loading, relative to a covariance's diagonal: what single precision can factor.
 FLOOR = 3e-5
 #: Terms that are added in one run. Without noise their rounding errors share a sign, and those of a
@@ -37,39 +32,18 @@ def gram(rows: Array, out: Array, half: int = 0) -> Array:
     """
     if half and rows.shape[1] % (2 * half):
         raise TypeError(f"rows of {rows.shape[1]} do not split into halves of {half}")
-    outer_sum(rows[:_LONGEST_SUM].T, out, half)
+    blas.gram(rows[:_LONGEST_SUM].T, out, half)
     part = np.zeros_like(out) if len(rows) > _LONGEST_SUM else out
     for first in range(_LONGEST_SUM, len(rows), _LONGEST_SUM):
-        outer_sum(rows[first : first + _LONGEST_SUM].T, part, half)
+        blas.gram(rows[first : first + _LONGEST_SUM].T, part, half)
         add(out, 1, part, out)
     return out
 
 
 def cholesky(square: Array) -> None:
     """Replace a matrix by its factor L, or raise LinAlgError."""
-    if not eliminate(square, square, True):
+    if not blas.eliminate(square, square, True):
         raise np.linalg.LinAlgError("the covariance is not positive definite")
-
-
-def _routines(square: Array, size: int) -> Any:
-    if square.shape != (size, size):
-        raise TypeError(f"expected a matrix ({size}, {size}), got {square.shape}")
-    return tiles if size <= LARGEST_TILED else blas
-
-
-@kernel(plain=lambda columns, out, half: _routines(out, len(columns)).gram(columns, out, half))
-def outer_sum(columns: Array, out: Array, half: int) -> None:
-    """`gram` for the columns of a matrix."""
-    tiles.gram(columns, out, half)
-
-
-@kernel(plain=lambda rows, L, factoring: _routines(L, rows.shape[1]).eliminate(rows, L, factoring))
-def eliminate(rows: Array, factor: Array, factoring: bool) -> bool:
-    """Replace each row y^H by (L^-1 y)^H, and tell whether that worked.
-
-    If `factoring`, `rows` and `factor` are one Hermitian matrix, which becomes its own factor.
-    """
-    return tiles.eliminate(rows, factor, factoring)
 
 
 @kernel(

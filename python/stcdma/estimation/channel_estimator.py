@@ -17,6 +17,7 @@ from scipy.linalg.lapack import zpotrs
 
 from .._util import checks, linalg
 from .._util.arrays import Array
+from .._util.blas import MATRIX
 from .._util.compiler import kernel, load_kernels
 from .._util.threads import single_threaded_blas
 from ..conditioning.front_end import FrontEnd
@@ -59,9 +60,7 @@ def _weights(decay: float, count: int) -> tuple[Array, float, float]:
     return np.sqrt(weights, dtype=np.float32)[:, None], weights.sum(), weights.dot(weights)
 
 
-@kernel(
-    f"c16[::1, :], f8, {linalg.MATRIX}", plain=lambda old, keep, new: np.add(keep * old, new, old)
-)
+@kernel(f"c16[::1, :], f8, {MATRIX}", plain=lambda old, keep, new: np.add(keep * old, new, old))
 def _accumulate(total: Array, keep: float, newest: Array) -> None:
     """Set a Hermitian `total` to `keep` times itself, plus the `newest` sum."""
     for j in range(len(total)):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._util import linalg
+from .._util import blas, linalg
 from .._util.arrays import Array, energy, present
 from ..waveform.constellation import Soft
 from ..waveform.model import SignalModel
@@ -147,7 +147,7 @@ class TapTracker:
         diagonal += _LOADING * diagonal.real.sum() / len(factor) + 1e-30
         linalg.cholesky(factor)
         inverse = np.eye(len(factor), dtype=np.complex64, order="F")
-        linalg.eliminate(inverse, factor, False)
+        blas.eliminate(inverse, factor, False)
         return inverse.conj()
 
     def _choose_memory(self, products: Array, heard: Array, past: Array) -> Array:

@@ -10,11 +10,12 @@ Setting STCDMA_KERNELS=numpy keeps Numba out.
 
 from .backend import describe, find_numba
 from .cache import cache_trouble
-from .kernels import KERNELS, kernel, plain, plain_kernels
+from .kernels import KERNELS, Routine, kernel, plain, plain_kernels
 from .loading import load_kernels
 
 __all__ = [
     "KERNELS",
+    "Routine",
     "cache_trouble",
     "describe",
     "find_numba",

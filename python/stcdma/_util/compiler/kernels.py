@@ -1,5 +1,6 @@
 """The decorator, and the objects that stand in for the functions that it marks."""
 
+import ctypes
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,28 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _lock = threading.RLock()
 KERNELS: list["Kernel"] = []
+_ROUTINES: list["Routine"] = []
+
+
+class Routine:
+    """A C function at an `address` that takes so many pointers. It does not hold the GIL.
+
+    Kernels call it by `name`, as its address changes from one process to the next and their
+    machine code is kept.
+    """
+
+    def __init__(self, name: str, address: int, pointers: int) -> None:
+        self.name, self.address, self._pointers = f"stcdma_{name}", address, pointers
+        self._function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * pointers)(address)
+        _ROUTINES.append(self)
+
+    def __call__(self, *pointers: Any) -> None:
+        self._function(*pointers)
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        types = cast(Any, find_numba()).types
+        return types.ExternalFunction(self.name, types.void(*[types.voidptr] * self._pointers))
 
 
 class Helper(partial[Any]):
@@ -81,6 +104,10 @@ class Kernel(Helper):
 
     @cached_property
     def dispatcher(self) -> Any:
+        from llvmlite import binding
+
+        for routine in _ROUTINES:
+            binding.add_symbol(routine.name, routine.address)
         return compiled(find_numba(), self.source, self.signatures, {"nogil": True, **_OPTIONS})
 
     def _first_call(self, *arguments: Any) -> Any:

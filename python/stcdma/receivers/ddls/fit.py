@@ -9,8 +9,9 @@ from scipy.linalg.lapack import zpotrf
 
 from ..._util import linalg
 from ..._util.arrays import Array, energy
-from ..._util.compiler import kernel, plain
-from ..._util.linalg import FLOOR, MATRIX, backward, eliminate, forward, outer_sum
+from ..._util.blas import MATRIX, eliminate, gram
+from ..._util.compiler import kernel
+from ..._util.linalg import FLOOR, backward, forward
 from ...waveform.model import SignalModel
 
 #: Observations from which the mean leverage is measured.
@@ -70,8 +71,7 @@ class Fit:
     def factorise(self, count: float, loading: float, rows: Array) -> None:
         """Load and factor a covariance of `count` observations, of which `rows` are the latest."""
         self.count = count
-        run = _factorise if len(self.factor) <= linalg.LARGEST_TILED else plain(_factorise)
-        self.leverage, precise = run(
+        self.leverage, precise = _factorise(
             self.factor, self.white, self._gamma, self._columns, loading, rows
         )
         if self.leverage < 0:
@@ -109,7 +109,7 @@ def _factorise(
         return -1.0, False
     np.conj(constraint.ravel(), white.T.ravel())
     eliminate(white, factor, False)
-    outer_sum(white, gamma, 0)
+    gram(white, gamma, 0)
     pivots = gamma.T.ravel()[:: len(gamma) + 1].real
     precise = eliminate(gamma, gamma, True) and pivots.max() < _WIDEST_PIVOTS * pivots.min()
     if len(rows) < PROBES:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..._util.arrays import Array, energy, present, squared
+from ..._util.blas import MATRIX
 from ..._util.compiler import kernel
-from ..._util.linalg import MATRIX
 from .decisions import correlate
 from .fit import Filter, Fit, project
 

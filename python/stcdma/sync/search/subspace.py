@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._util import linalg
+from ..._util import blas, linalg
 from ..._util.arrays import Array
 from ...waveform.model import SignalModel
 
@@ -55,7 +55,7 @@ def _gammas(matrices: Sequence[Array], columns: Array) -> Array:
         diagonal += _LOADING * diagonal.real.mean() + 1e-20
         linalg.cholesky(factor)
         white[:] = columns
-        linalg.eliminate(white.reshape(len(factor), -1).T, factor, False)
+        blas.eliminate(white.reshape(len(factor), -1).T, factor, False)
     whitened = whitened.swapaxes(1, 2)
     return whitened.swapaxes(-1, -2) @ whitened.conj()
 
