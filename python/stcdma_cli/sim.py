@@ -27,7 +27,7 @@ _MOST_PRINTED = 40
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    listed = (f"  {name:12} {make.__doc__}" for name, make in EXPERIMENTS.items())
+    listed = (f"  {name:13} {make.__doc__}" for name, make in EXPERIMENTS.items())
     parser.epilog = "\n".join(["experiments:", *listed])
     parser.add_argument("name", metavar="NAME", help="an experiment below, or a scenario file")
     parser.add_argument(

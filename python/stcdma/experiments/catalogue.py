@@ -194,7 +194,7 @@ def gap() -> Experiment:
 
 
 def gap_waveforms() -> Experiment:
-    """The same for three and four transmit antennas, 8-PSK and BPSK."""
+    """The distance from the MMSE bound with three and four transmit antennas, 8-PSK and BPSK."""
     return _gap("gap-waveforms", GAP_CASES, "ddls ccm-shared", 100)
 
 

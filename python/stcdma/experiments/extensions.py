@@ -29,12 +29,12 @@ def diversity() -> Experiment:
 _LONG = Scenario(symbols=4000, score_from=2000)
 #: Cases for the distance from the linear bound, with ten users and one receive antenna.
 GAP_CASES = {
-    "3 Tx, 8 dB": replace(_LONG, tx_antennas=3, ebn0_db=8),
-    "4 Tx, 8 dB": replace(_LONG, tx_antennas=4, ebn0_db=8),
-    "8-PSK, 1 Tx, 13 dB": replace(_LONG, tx_antennas=1, modulation="8psk", ebn0_db=13),
-    "8-PSK, 2 Tx, 13 dB": replace(_LONG, modulation="8psk", ebn0_db=13),
-    "BPSK, 1 Tx, 8 dB": replace(_LONG, tx_antennas=1, modulation="bpsk", ebn0_db=8),
-    "BPSK, 2 Tx, 8 dB": replace(_LONG, modulation="bpsk", ebn0_db=8),
+    "3 Tx": replace(_LONG, tx_antennas=3, ebn0_db=8),
+    "4 Tx": replace(_LONG, tx_antennas=4, ebn0_db=8),
+    "8-PSK, 1 Tx": replace(_LONG, tx_antennas=1, modulation="8psk", ebn0_db=13),
+    "8-PSK, 2 Tx": replace(_LONG, modulation="8psk", ebn0_db=13),
+    "BPSK, 1 Tx": replace(_LONG, tx_antennas=1, modulation="bpsk", ebn0_db=8),
+    "BPSK, 2 Tx": replace(_LONG, modulation="bpsk", ebn0_db=8),
 }
 
 
