@@ -16,6 +16,7 @@ from ..._util.compiler import kernel
 from ...waveform import psk, qpsk
 from ...waveform.constellation import QPSK
 from ...waveform.model import stack
+from ...waveform.qpsk.soft import posterior_parts
 from ...waveform.superposition import TABLES, less_pieces, with_leaks
 from .downlink import fitted_taps, signatures
 from .noise import suppress
@@ -145,7 +146,7 @@ def _decide(outputs: Array, errors: Array, edge: int, count: float) -> tuple[Arr
     errors = np.minimum(np.maximum(errors, seen), seen / f(qpsk.NOISE_RESIDUAL))
     levels, means = np.sqrt(np.maximum(powers - errors, errors / f(100))), parts
     for _ in range(2):
-        means = qpsk.posterior_means(parts, levels / errors)
+        means = posterior_parts(parts, levels / errors)
         levels = _inner(means, parts, 2 * edge) * share
     doubts = np.maximum(f(1) - _inner(means, means, 2 * edge) * share, f(0)) * levels * levels
     return levels, means.view(np.complex64), errors, doubts

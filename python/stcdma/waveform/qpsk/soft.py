@@ -25,9 +25,14 @@ def mean_sizes(parts: Array, count: float) -> Array:
     return abs(parts).sum(axis=1) * (np.float32(1 / count) * AMPLITUDE)
 
 
-@kernel(plain=lambda parts, ratios: np.tanh(parts * (2**0.5 * ratios)[:, None]) * AMPLITUDE)
 def posterior_means(parts: Array, ratios: Array) -> Array:
     """Return the mean sent I and Q for rows of received ones, given each row's gain / noise."""
+    return np.tanh(parts * (2**0.5 * ratios)[:, None]) * AMPLITUDE
+
+
+@kernel(plain=posterior_means)
+def posterior_parts(parts: Array, ratios: Array) -> Array:
+    """`posterior_means`, for kernels to call."""
     means = np.empty_like(parts)
     for row in range(len(parts)):
         signs = psk.tanh(parts[row], np.float32(2**0.5 * ratios[row]))
