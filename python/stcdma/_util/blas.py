@@ -1,8 +1,8 @@
-"""The three heavy BLAS and LAPACK calls, in place and without the GIL.
+"""The heavy BLAS and LAPACK calls, in place and without the GIL.
 
 SciPy's Python wrappers hold the GIL, which would stop every other Python block meanwhile. Its
 Cython interface offers the same routines as C pointers, which kernels and ctypes can both call.
-All matrices are complex64 in Fortran order, and only lower triangles are read or written.
+Unless stated, matrices are complex64 in Fortran order, and only lower triangles are used.
 """
 
 import ctypes
@@ -33,11 +33,13 @@ def _routine(module: Any, name: str, pointers: int) -> Routine:
 _herk = _routine(cython_blas, "cherk", 10)
 _trsm = _routine(cython_blas, "ctrsm", 11)
 _potrf = _routine(cython_lapack, "cpotrf", 5)
+_double_gemm = _routine(cython_blas, "zgemm", 13)
 #: BLAS takes integers by address. If their low bytes come first, 64 bits serve for 32 as well.
 _INTEGER: Any = np.int64 if sys.byteorder == "little" else np.int32
 #: Its other arguments. Each number serves as a float and as a complex float.
 _ONE, _ZERO = np.ones(1, np.complex64), np.zeros(1, np.complex64)
-_C, _L, _N, _R = (np.array([letter], np.uint8) for letter in b"CLNR")
+_DOUBLE_ONE = np.ones(1, np.complex128)
+_C, _L, _N, _R, _T = (np.array([letter], np.uint8) for letter in b"CLNRT")
 
 
 def _checked_address(matrix: Array, rows: int, columns: int) -> int:
@@ -112,3 +114,18 @@ def eliminate(rows: Array, factor: Array, factoring: bool) -> bool:
         _trsm(_R.ctypes, _L.ctypes, _C.ctypes, _N.ctypes, m, n, _ONE.ctypes, source, n, target, m)
     # What is not a number spreads to the last pivot, and LAPACK may not notice.
     return bool(sizes[2] == 0 and factor[-1, -1].real < np.inf)
+
+
+def _add_product_in_numpy(total: Array, left: Array, right: Array) -> None:
+    total += left.T @ right
+
+
+@kernel(plain=_add_product_in_numpy)
+def add_product(total: Array, left: Array, right: Array) -> None:
+    """Add `left`^T `right` to `total`, with no temporary. All are complex128 in C order."""
+    if total.shape != (left.shape[1], right.shape[1]) or len(left) != len(right):
+        raise TypeError("a matrix has the wrong shape")
+    sizes = np.array([right.shape[1], left.shape[1], len(left)], _INTEGER)
+    m, n, k, one = sizes.ctypes, sizes[1:].ctypes, sizes[2:].ctypes, _DOUBLE_ONE.ctypes
+    a, b, c = right.ctypes, left.ctypes, total.ctypes
+    _double_gemm(_N.ctypes, _T.ctypes, m, n, k, one, a, m, b, n, one, c, m)

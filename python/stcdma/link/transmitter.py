@@ -96,6 +96,7 @@ class MultiuserTransmitter:
             else 10 ** (checks.real("each of powers_db", power, -_STRONGEST, _STRONGEST) / 20)
             for power in powers_db
         ]
+        self._weigh()
 
     def set_other_users(self, other_users: int) -> None:
         """Change `other_users`. The level of each user follows, so that the sum still fits."""
@@ -105,6 +106,7 @@ class MultiuserTransmitter:
             shape = self._length, self.antennas
             self._others = OtherUsers(users, 0, 0, "random", *shape, taken) if users else None
             self._taken = taken
+        self._weigh()
 
     def set_offset(self, offset: float) -> None:
         """Change `offset`, in cycles per sample."""
@@ -135,15 +137,18 @@ class MultiuserTransmitter:
             for own, framer in zip(users, self.framers, strict=True)
         ]
 
-    def _chips(self, symbols: Array) -> Array:
-        """Sum the symbols of every code, at levels that add up to 1 at most."""
+    def _weigh(self) -> None:
+        """Give every code its level, so that all add up to 1 at most."""
         levels = np.repeat(self._amplitudes, [len(own) for own in self._codes])
-        scale = 1 / (max(levels.sum(), len(levels)) + (self._others.users if self._others else 0))
-        chips = spread_users(
-            symbols, np.concatenate(self._codes) * (scale * levels)[:, None, None], self._code
-        )
+        others = self._others.users if self._others else 0
+        self._scale = 1 / (max(levels.sum(), len(levels)) + others)
+        self._weighted = np.concatenate(self._codes) * (self._scale * levels)[:, None, None]
+
+    def _chips(self, symbols: Array) -> Array:
+        """Sum the symbols of every code."""
+        chips = spread_users(symbols, self._weighted, self._code)
         if self._others:
-            chips += self._others.generate(chips.shape[1]) * np.float32(scale)
+            chips += self._others.generate(chips.shape[1]) * np.float32(self._scale)
         return chips
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util.arrays import Array, as_symbols, joined
+from .._util.arrays import Array, as_symbols, joined, squared
 from .._util.compiler import kernel, load_kernels
 from .._util.fir import PASS, add_filtered
 from ..codes import as_codes
@@ -31,10 +31,10 @@ _SURE_SINR = 8.0
 
 
 @kernel("c8[::1], f4[:, ::1]")
-def _correlation(symbols: Array, sync: Array) -> Array:
+def _correlation(symbols: Array, sync: Array) -> tuple[Array, float]:
     """Correlate the signs of the symbols with a sync word, whose I and Q are its two rows.
 
-    The second row of the result is for the symbols' conjugates.
+    Return a row for the symbols and one for their conjugates, and the largest size in either.
     """
     hard = np.sign(symbols.view(np.float32)).view(np.complex64)
     sums = np.zeros((2, len(hard) - sync.shape[1] + 1), np.complex64)
@@ -46,7 +46,7 @@ def _correlation(symbols: Array, sync: Array) -> Array:
     scale = (0.5 / np.sqrt(SYNC_SYMBOLS * heard)).astype(np.float32)
     real, imaginary = sums[0] * scale, sums[1] * np.complex64(1j) * scale
     sums[0], sums[1] = real - imaginary, np.conj(real + imaginary)
-    return sums
+    return sums, math.sqrt(squared(sums.ravel()).max())
 
 
 @kernel("c8[::1], f8[::1]")
@@ -128,17 +128,17 @@ class _Parser:
         """
         end, frames = self.end, []
         if end - self._tried >= PREFIX_SYMBOLS:
-            matches = self._matches(self._tried, end - PREFIX_SYMBOLS + 1)
-            for index, inverted in zip(*(abs(matches.T) > _THRESHOLD).nonzero(), strict=True):
-                start, match = self._tried + int(index), complex(matches[inverted, index])
+            matches, peak = self._matches(self._tried, end - PREFIX_SYMBOLS + 1)
+            found = np.argwhere(abs(matches.T) > _THRESHOLD).tolist() if peak > _THRESHOLD else ()
+            for index, inverted in found:
+                start, match = self._tried + index, complex(matches[inverted, index])
                 nearby = max(start - _NEARBY, 0), start + _NEARBY + 1
-                best = max(abs(view._matches(*nearby)).max() for view in views)
-                if abs(match) > best - _ROUNDING:
+                if abs(match) > max(view._matches(*nearby)[1] for view in views) - _ROUNDING:
                     frames += self._begin(start, match, bool(inverted))
             self._tried += matches.shape[1]
         return frames + self._close(end)
 
-    def _matches(self, start: int, stop: int) -> Array:
+    def _matches(self, start: int, stop: int) -> tuple[Array, float]:
         """Return the correlation with a sync word that begins at each of these positions."""
         return _correlation(self._span(start, stop + self._sync.shape[1] - 1), self._sync)
 
@@ -244,13 +244,15 @@ class Deframer:
         """
         code = self._format.space_time
         soft = np.ascontiguousarray(as_symbols(soft))
-        if sinrs is not None and np.shape(sinrs) != soft.shape:
+        trust = np.full(len(soft), _SURE_SINR) if sinrs is None else np.array(sinrs, float)
+        if trust.shape != soft.shape:
             raise ValueError(
                 f"sinrs must have one value for each of the {len(soft)} symbols, "
-                f"got shape {np.shape(sinrs)}"
+                f"got shape {trust.shape}"
             )
-        trust = np.full(len(soft), _SURE_SINR) if sinrs is None else np.array(sinrs, float)
-        symbols = np.concatenate([self._odd, _weighted(soft, trust)])
+        symbols = _weighted(soft, trust)
+        if len(self._odd):
+            symbols = np.concatenate([self._odd, symbols])
         whole = len(symbols) - len(symbols) % code.slots
         folded, self._odd = code.fold(symbols[:whole]), symbols[whole:]
         self._parsers[0].extend(folded)

@@ -77,7 +77,7 @@ class PacketFormat:
     def signs(self, label: bytes, count: int) -> Array:
         """Return `count` pseudo-random signs, the same on every machine."""
         digest = hashlib.shake_128(b"gr-stcdma " + label + b" " + self._key).digest(-(-count // 8))
-        return _signs(_bits(digest)[:count])
+        return _BYTE_SIGNS.take(np.frombuffer(digest, np.uint8), 0).ravel()[:count]
 
     def encode(
         self, payload: bytes, sequence: int, coder: Coder | None, version: int = VERSION
@@ -153,3 +153,6 @@ def _bytes(bits: Array) -> bytes:
 
 def _signs(bits: Array) -> Array:
     return 1 - 2 * bits.astype(np.float32)
+
+
+_BYTE_SIGNS = _signs(_bits(bytes(range(256)))).reshape(-1, 8)

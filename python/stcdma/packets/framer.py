@@ -110,13 +110,14 @@ class Framer:
     def generate(self, count: int) -> Array:
         """Return the next `count` symbols; with parallel codes, a row of them for each."""
         count = checks.integer("count", count, 0)
-        pieces, lengths = [[row] for row in self._ready], [len(row) for row in self._ready]
+        lengths = [len(row) for row in self._ready]
+        pieces = [[row] if len(row) else [] for row in self._ready]
         while (shortest := min(lengths)) < count:
             lane = lengths.index(shortest)
             due = self._queue and self._fills[lane] * _FILL_SYMBOLS >= self._lead_in
             pieces[lane].append(self._packet(lane) if due else self._fill(lane))
             lengths[lane] += len(pieces[lane][-1])
-        rows = [np.concatenate(row) if len(row) > 1 else row[0] for row in pieces]
+        rows = [row[0] if len(row) == 1 else joined(row) for row in pieces]
         self._ready = [row[count:] for row in rows]
         return rows[0][:count] if self.parallel == 1 else np.array([row[:count] for row in rows])
 
@@ -135,7 +136,7 @@ class Framer:
     def _fill(self, lane: int) -> Array:
         self._fills[lane] += 1
         signs = self._formats[lane].signs(b"fill%d" % self._fills[lane], 2 * _FILL_SYMBOLS)
-        return self._code.fold(qpsk.decide(signs.view(np.complex64)))
+        return self._code.fold(qpsk.from_signs(signs))
 
     def _packet(self, lane: int) -> Array:
         payload, sequence = self._queue.popleft(), self.sent % SEQUENCES

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from .._util.arrays import Array
+from .._util.blas import add_product
 from .._util.compiler import kernel
 from .._util.rank_one import downdate, inner, inners, subtract_outer, subtract_times, times
 
@@ -158,8 +159,8 @@ def _run(
 
 
 def _change_in_numpy(table: Array, products: Array, weights: Array, size: int, done: int) -> None:
-    gains = products[:, size:-1].conj() * weights[: len(products), None]
-    table[done:] -= products[:, done:].T @ gains
+    gains = products[:, size:-1].conj() * -weights[: len(products), None]
+    add_product(table[done:], products[:, done:], gains)
 
 
 @kernel(plain=_change_in_numpy)
@@ -169,10 +170,8 @@ def _change(table: Array, products: Array, weights: Array, size: int, done: int)
     for step in range(len(gains)):
         gain = products[step, size:]
         for n in range(gains.shape[1]):
-            gains[step, n] = complex(weights[step] * gain[n].real, -weights[step] * gain[n].imag)
-    change, rest = np.dot(products.T, gains)[done:].ravel(), table[done:].ravel()
-    for n in range(len(rest)):
-        rest[n] -= change[n]
+            gains[step, n] = complex(-weights[step] * gain[n].real, weights[step] * gain[n].imag)
+    add_product(table[done:], products[:, done:].copy() if done else products, gains)
 
 
 @kernel()

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._util import checks
 from .._util.arrays import Array, as_streams
-from .._util.compiler import load_kernels
+from .._util.compiler import kernel, load_kernels
 from .._util.fir import add_filtered
 from .._util.limits import MAX_CODE_LENGTH, MAX_SAMPLES_PER_CHIP, MAX_USERS, MIN_CODE_LENGTH
 from .resampling import Resampler, radio_rate
@@ -133,21 +133,34 @@ class PulseShaper:
     def process(self, chips: ArrayLike) -> Array:
         """Take `chips` (antennas, n), and return the samples now ready, REACH chips late."""
         new = as_streams("chips", chips, self.antennas)
-        count, step = new.shape[1], self.pulse.samples_per_chip
-        line = np.concatenate([self._history, new], axis=1, dtype=np.complex64)
-        self._history = line[:, count:]
-        phases = np.zeros((step, self.antennas, count), np.complex64)
+        line = np.empty((self.antennas, 2 * REACH + new.shape[1]), np.complex64)
         with np.errstate(invalid="ignore", over="ignore"):
-            for taps, rows in zip(self._phases, phases, strict=True):
-                for row, total in zip(line, rows, strict=True):
-                    if count:
-                        add_filtered(row, taps, total)
-        samples = np.empty((self.antennas, count * step), np.complex64)
-        for phase, rows in enumerate(phases):
-            samples[:, phase::step] = rows
+            line[:, : 2 * REACH], line[:, 2 * REACH :] = self._history, new
+            samples, self._history = _interpolated(line, self._phases), line[:, -2 * REACH :]
         return self._after_owed(self.resampler.process(samples) if self.resampler else samples)
 
     def _after_owed(self, samples: Array) -> Array:
         """Put first what an earlier resampler still held."""
         owed, self._owed = self._owed, self._owed[:, :0]
         return np.concatenate([owed, samples], axis=1) if owed.size else samples
+
+
+def _interpolated_in_numpy(line: Array, phases: Array) -> Array:
+    samples = np.empty((len(line), line.shape[1] - 2 * REACH, len(phases)), np.complex64)
+    for antenna, phase in np.ndindex(len(line), len(phases) * bool(samples.size)):
+        samples[antenna, :, phase] = np.correlate(line[antenna], phases[phase])
+    return samples.reshape(len(line), -1)
+
+
+@kernel("c8[:, ::1], f4[:, ::1]", plain=_interpolated_in_numpy)
+def _interpolated(line: Array, phases: Array) -> Array:
+    """Filter each antenna's chips by each of the pulse's `phases`, and interleave the results."""
+    count, step = line.shape[1] - 2 * REACH, len(phases)
+    samples = np.empty((len(line), count * step), np.complex64)
+    for antenna in range(len(line)):
+        for phase in range(step):
+            total, target = np.zeros(count, np.complex64), samples[antenna, phase:]
+            add_filtered(line[antenna], phases[phase], total)
+            for n in range(count):
+                target[np.uintp(n * step)] = total[n]
+    return samples

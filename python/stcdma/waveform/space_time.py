@@ -33,6 +33,8 @@ class SpaceTimeCode:
         self._symbols = np.array([[ord(w.strip("-*")) - ord("a") for w in row] for row in words])
         self._signs = np.array([[1 - 2 * w.startswith("-") for w in row] for row in words])
         self._conjugated = np.array([[w.endswith("*") for w in row] for row in words])
+        #: For each entry, whether it negates the symbol's I, and its Q.
+        self._negated = np.dstack([self._signs < 0, (self._signs < 0) ^ self._conjugated]).tolist()
         #: The slot in which each antenna sends each folded symbol, shape (antennas, slots).
         self.sources: Array = np.argsort(self._symbols, axis=1)
         #: The sign that it has there.
@@ -64,10 +66,11 @@ class SpaceTimeCode:
     def encode(self, symbols: Array) -> Array:
         """Return what each antenna sends, (antennas, ..., n), for `symbols` (..., n)."""
         sent = np.empty((self.antennas, *symbols.shape), symbols.dtype)
-        for (antenna, slot), symbol in np.ndenumerate(self._symbols):
-            place = sent[antenna, ..., slot :: self.slots]
-            place[...] = symbols[..., symbol :: self.slots]
-            self._adjust(place, antenna, slot)
+        for antenna, row in enumerate(self._symbols.tolist()):
+            for slot, symbol in enumerate(row):
+                place = sent[antenna, ..., slot :: self.slots]
+                place[...] = symbols[..., symbol :: self.slots]
+                self._adjust(place, antenna, slot)
         return sent
 
     def _leaks(self) -> Array:
@@ -101,10 +104,10 @@ class SpaceTimeCode:
 
     def _adjust(self, symbols: Array, antenna: int, slot: int) -> None:
         """Give symbols, in place, the sign and the conjugation of one entry of the table."""
-        negated = self._signs[antenna, slot] < 0
-        if negated:
+        real, imag = self._negated[antenna][slot]
+        if real:
             symbols.real *= -1
-        if negated != self._conjugated[antenna, slot] and np.iscomplexobj(symbols):
+        if imag and symbols.dtype.kind == "c":
             symbols.imag *= -1
 
 
