@@ -131,6 +131,41 @@ os._exit(0)
     assert HELLO in python(compiled, "-c", script)
 
 
+def test_two_ends_of_the_usrp_ip_link_hear_each_other(compiled):
+    script = f"""
+{STAND_INS.removesuffix("; stand_ins.main()")}
+import functools, os, pmt, time, usrp_ip_link
+from gnuradio import gr, network, stcdma, uhd
+
+class Interface(gr.basic_block):
+    def __init__(self, *settings):
+        super().__init__("interface", [], [])
+        self.port, self.got = pmt.intern("pdus"), []
+        self.message_port_register_in(self.port), self.message_port_register_out(self.port)
+        self.set_msg_handler(self.port, self.take)
+
+    def take(self, pdu):
+        self.got.append(bytes(pmt.u8vector_elements(pmt.cdr(pdu))))
+
+network.tuntap_pdu = Interface
+uhd.usrp_sink = functools.partial(stand_ins.StandIn, uhd.uhd_python.usrp_sink, True)
+uhd.usrp_source = functools.partial(stand_ins.StandIn, uhd.uhd_python.usrp_source, False)
+ways, ends = [os.pipe(), os.pipe()], []
+for end in (0, 1):
+    stand_ins.READ, stand_ins.WRITE = ways[1 - end][0], ways[end][1]
+    ends.append(usrp_ip_link.usrp_ip_link(end=end))
+for top in ends:
+    top.start()
+while not all(top.tun.got for top in ends):
+    for end, top in enumerate(ends):
+        top.tun.message_port_pub(top.tun.port, pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(1, [end])))
+    time.sleep(0.1)
+print([set(top.tun.got) for top in ends], flush=True)
+os._exit(0)
+"""
+    assert str([{b"\1"}, {b"\0"}]) in python(compiled, "-c", script)
+
+
 @pytest.mark.parametrize(
     ("name", "text"), [("usrp_keyed_transmitter", HELLO), ("usrp_base_station", "Hello, user 0")]
 )

@@ -142,7 +142,16 @@ def _scale_row(row: Array, scales: Array, cell: int, out: Array) -> None:
                 target[n] = source[n] * scale
 
 
-@kernel("f8[::1], f8")
+def _steady_in_numpy(powers: Array, level: float) -> tuple[float, float]:
+    # What lies 20 memories back has a weight of 1e-9.
+    kept = (1 - 1 / _MEMORY) ** np.arange(20 * _MEMORY)[: len(powers)]
+    levels = level + np.convolve(powers - level, kept / _MEMORY)[: len(powers)]
+    before = np.concatenate([[level], levels[:-1]])
+    within = (before / _BEGINS <= powers) & (powers < np.minimum(before * _BEGINS, _LASTS * level))
+    return (float(levels[-1]), float(powers.mean())) if within.all() else (0.0, 0.0)
+
+
+@kernel("f8[::1], f8", plain=_steady_in_numpy)
 def _steady(powers: Array, level: float) -> tuple[float, float]:
     """Return the level after these cells, or 0 if any stands out, and their mean power."""
     total, highest = 0.0, _LASTS * level

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._util.arrays import Array
 from .._util.compiler import kernel
@@ -19,6 +20,8 @@ _INSTANTS = 2048
 _TAPER = 3
 #: Chips after which the pulse has died away, so that it may be computed as if it repeated.
 _PERIOD = 128
+#: Without compiled kernels, so many chips are read by one row of a matrix product.
+_RUN = 16
 
 
 class Timing(NamedTuple):
@@ -86,7 +89,30 @@ def _polyphase(pulse: Pulse) -> Array:
     return np.ascontiguousarray(shape[index] * taper, np.float32)
 
 
-@kernel("c8[::1], f4[:, :, ::1], f8, f8, f8, f8, c8[::1]")
+def _read_by_products(
+    row: Array, taps: Array, start: float, spacing: float, offset: float, phase: float, chips: Array
+) -> None:
+    """Each segment's taps form a banded matrix, which gives a run of chips from their samples."""
+    fractions, step, span = taps.shape
+    hop = -(-len(chips) // -(-len(chips) // _SEGMENT))
+    firsts, edge = np.arange(0, len(chips), hop), (_RUN - 1) * step
+    sizes = np.minimum(len(chips) - firsts, hop)
+    exact = start + firsts * spacing + sizes / 2 * (spacing - step) - REACH * step
+    begins = exact.astype(int)
+    lines = np.zeros((len(firsts), (hop + -hop % _RUN + span - 1) * step), np.complex64)
+    for line, begin, size in zip(lines, begins, (sizes + span - 1) * step, strict=True):
+        line[:size] = row[begin : begin + size]
+    lines *= _rotation(-offset, lines.shape[1])
+    banks = taps[np.rint((exact - begins) * (fractions - 1)).astype(int)].swapaxes(1, 2)
+    turns = np.exp(-2j * np.pi * (phase + offset * (begins - start)))
+    padded = np.zeros((len(firsts), span * step + 2 * edge), np.complex64)
+    padded[:, edge:-edge] = banks.reshape(len(firsts), -1) * turns[:, None]
+    bands = sliding_window_view(padded, span * step + edge, axis=1)[:, ::-step].copy()
+    runs = sliding_window_view(lines, span * step + edge, axis=1)[:, :: _RUN * step].copy()
+    chips += (runs @ bands.swapaxes(1, 2)).reshape(len(firsts), -1)[:, :hop].ravel()[: len(chips)]
+
+
+@kernel("c8[::1], f4[:, :, ::1], f8, f8, f8, f8, c8[::1]", plain=_read_by_products)
 def _read(
     row: Array, taps: Array, start: float, spacing: float, offset: float, phase: float, chips: Array
 ) -> None:
@@ -113,7 +139,7 @@ def _rotation(cycles: float, count: int) -> Array:
     return np.outer(np.exp(steps * len(steps)), np.exp(steps)).ravel()[:count].astype(np.complex64)
 
 
-@kernel(plain=lambda row, step, ramp, turn: row[: len(ramp) * step : step] * ramp * turn)
+@kernel()
 def _mixed(row: Array, step: int, ramp: Array, turn: Any) -> Array:
     """Return every `step`th sample, times `ramp` and `turn`."""
     if len(row) <= (len(ramp) - 1) * step:
