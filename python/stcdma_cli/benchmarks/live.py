@@ -41,7 +41,8 @@ def run(scale: float) -> None:
     with tempfile.TemporaryDirectory() as name, progress(3, "link") as advance:
         folder, items = Path(name), round(max(24e6 * scale, 1e5))
         files = EQUALISER.signal.write(folder)
-        equaliser = items / time_block(EQUALISER.make, files, items).seconds
+        runs = (time_block(EQUALISER.make, files, items) for _ in range(1 + 2 * (scale >= 1)))
+        equaliser = items / min(runs).seconds
         first = equaliser / _FIRST_RATIO
         for label, signal in CHAIN_SIGNALS.items():
             receive = partial(_receive, signal, signal.write(folder), _REPEATS * scale)
