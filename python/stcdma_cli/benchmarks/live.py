@@ -42,7 +42,7 @@ def run(scale: float) -> None:
         folder, items = Path(name), round(max(24e6 * scale, 1e5))
         files = EQUALISER.signal.write(folder)
         runs = (time_block(EQUALISER.make, files, items) for _ in range(1 + 2 * (scale >= 1)))
-        equaliser = items / min(runs).seconds
+        equaliser = items / min(each.seconds for each in runs)
         first = equaliser / _FIRST_RATIO
         for label, signal in CHAIN_SIGNALS.items():
             receive = partial(_receive, signal, signal.write(folder), _REPEATS * scale)
