@@ -13,6 +13,8 @@ from scipy.special import erfc
 
 from stcdma.experiments import Scenario, System
 from stcdma.experiments.scenario import Link
+from stcdma.packets import ViterbiCoder
+from stcdma.sync.verdict import Verdict
 
 POINTS = {
     "bpsk": np.array([1, -1]),
@@ -165,6 +167,38 @@ def test_the_chain_finds_other_waveforms_with_no_packets(tx, modulation):
     receiver = stcdma.LinkReceiver(codes[0], rx_antennas=2, modulation=modulation)
     soft = receiver.process(samples).soft
     assert wrong(soft, sent[0, :2000], tx, modulation, 8) == 0
+
+
+def four_cables(length, noise, user, packets=0):
+    """Return a receiver that has had a stream with an offset carrier, and that offset."""
+    rng, codes = np.random.default_rng(user), stcdma.code_book("random", length, user, 4)
+    framer = stcdma.Framer(codes, ViterbiCoder(), lead_in=2000)
+    for _ in range(packets):
+        framer.send(b"hello")
+    samples, carrier = (
+        stcdma.LinkTransmitter(framer, codes).generate(8400 * length),
+        rng.uniform(-0.005, 0.005),
+    )
+    samples = samples * np.exp(1j * np.pi * carrier * np.arange(samples.shape[1]))
+    samples += noise * samples.std() * rng.standard_normal((4, 16800 * length)).view(complex)
+    receiver = stcdma.LinkReceiver(codes, rx_antennas=4)
+    receiver.process(samples.astype("F"))
+    return receiver, carrier
+
+
+@pytest.mark.parametrize(("length", "noise", "user"), [(32, 0, 0), (16, 0.503, 3)])
+def test_four_cables_do_not_lock_half_an_alias_away(length, noise, user):
+    receiver, carrier = four_cables(length, noise, user)
+    assert receiver.locked
+    assert receiver.synchroniser.carrier_offset == pytest.approx(carrier, abs=0.01 / length)
+
+
+def test_a_word_ends_a_lock_that_is_half_an_alias_away(monkeypatch):
+    # With its measure turned upside down, the search takes the wrong half.
+    power = Verdict.power.fget
+    monkeypatch.setattr(Verdict, "power", property(lambda verdict: -power(verdict)))
+    receiver = four_cables(32, 0.01, 0, packets=3)[0]
+    assert (receiver.synchroniser.locks, receiver.deframer.good) == (2, 3)
 
 
 def test_a_code_of_ones_own_goes_through_the_whole_link():

@@ -329,7 +329,7 @@ class Chain:
             agrees = self.lock and self.lock.agrees_with(opening.trial)
             # An SINR that is measured on one word is good to about 1 dB.
             if agrees and 2 * self._outlet.sinr_on(*known) > opening.sinr:
-                self._packet_end = -math.inf
+                self._packet_end, self._needs_word = -math.inf, False
             else:
                 self.searches, self.heard = self.searches + (self.lock is None), True
                 self._begin_lock(opening.trial, opening.symbols)
@@ -379,6 +379,8 @@ class Chain:
         self._outlet.begin_lock(self._history.origin + lock.timing.start)
         self._enter(SyncState.LOCKED, lock)
         self.timing, self.locks = lock.timing, self.locks + 1
+        #: A code of over two slots can hide a wrong carrier from a search, but not from a word.
+        self._needs_word = not packet and self.window.model.space_time.slots > 2
 
     def _follow(self, until: float = math.inf) -> None:
         """Receive every block that has come, and that starts before a position."""
@@ -427,7 +429,7 @@ class Chain:
         if position > self._packet_end + PIECES * self.conditioner.chunk:
             self._packet_end = -math.inf
             self._listener.expect(self.timing)
-            if not self._listener.words:
+            if not (self._listener.words or self._needs_word):
                 self._listener.pass_over(position)
                 self._outlet.release(position)
 

@@ -69,6 +69,11 @@ class Signature:
         """The symbols over which the signature adds up best."""
         return self._size
 
+    @property
+    def power(self) -> float:
+        """The power of the part that lies along the codes."""
+        return self._inside / (self._size * present(self._decisions))
+
     def fits(self, trials: float = 1) -> bool:
         """Tell whether it is ours, if it is the best of so many `trials`."""
         model, groups = self._model, self._groups

@@ -91,6 +91,11 @@ class Verdict:
         """The symbols for which the channel stays the same."""
         return self._signature.steady_for
 
+    @property
+    def power(self) -> float:
+        """The received power that the decisions and the codes account for."""
+        return self._signature.power
+
     @cached_property
     def _alone(self) -> bool:
         """Whether it is one user's signature, and not a mix that was made to fit."""

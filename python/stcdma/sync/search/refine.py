@@ -34,12 +34,15 @@ class Refiner:
     def refine(self, candidate: Candidate) -> Trial:
         """Return the best that can be made of a candidate, ours or not."""
         best = self._detect(candidate)
-        # A space-time code can hide a part of an alias, at the cost of only some SINR.
+        # A space-time code can hide a part of an alias. A filter may then lose no SINR, but the
+        # antennas' parts of the signature no longer add up.
         if best.verdict.confirmed and self._model.space_time.mirrored.any():
             hidden = 1 / (2 * self._model.waveform.period)
             for carrier in list(self._stretch.carriers(best.timing.carrier, hidden))[1:]:
                 timing = best.timing._replace(carrier=carrier)
-                best = best_of(best, self._detect(candidate._replace(timing=timing)))
+                other = self._detect(candidate._replace(timing=timing))
+                if other.verdict.ours and other.verdict.power > best.verdict.power:
+                    best = other
         # A boundary one symbol off still receives one antenna, and not the others.
         imbalanced = self._weaker_share(best) * self._model.tx_antennas < 2 * _IMBALANCED
         first, slots = best.timing, self._model.space_time.slots
