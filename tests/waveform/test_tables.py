@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import reference
 
+from stcdma.score import bit_error_rate
 from stcdma.waveform.constellation import BPSK, QPSK
 from stcdma.waveform.space_time import ALAMOUTI, SpaceTimeCode
 
@@ -29,9 +30,19 @@ def test_every_antenna_sends_the_folded_stream(code):
         np.testing.assert_array_equal(restored.conj() if mirrored else restored, code.fold(symbols))
 
 
-def test_a_table_that_cannot_be_folded_is_refused():
+@pytest.mark.parametrize(
+    "table", [["a -b*", "b a"], ["a", "a"], ["a", "-a"], ["a b", "a b"], ["a b c d", "-a c d b"]]
+)
+def test_a_table_that_cannot_be_folded_is_refused(table):
     with pytest.raises(ValueError, match="does not fold"):
-        SpaceTimeCode(["a -b*", "b a"])
+        SpaceTimeCode(table)
+
+
+@pytest.mark.parametrize("turn", QPSK.turns)
+def test_a_score_allows_for_the_ambiguity_of_any_table(turn):
+    sent = QPSK.random_symbols(np.random.default_rng(0), 40)
+    # Antenna 1 conjugates nothing here, so every symbol turns the same way.
+    assert bit_error_rate(sent * turn, sent, SpaceTimeCode(["a b", "b a"])) == 0
 
 
 @pytest.mark.parametrize("points", [BPSK, QPSK])

@@ -2,33 +2,45 @@
 
 import numpy as np
 
+from .._util import checks
 from .._util.arrays import Array
 from ..waveform import qpsk
-from ..waveform.alamouti import fold
 from ..waveform.constellation import constellation
 from ..waveform.model import stack_taps
+from ..waveform.space_time import SPACE_TIME_CODES, SpaceTimeCode
 
 
-def turn(soft: Array, quarter_turns: int, tx_antennas: int = 2) -> Array:
+def _code(tx_antennas: int | SpaceTimeCode) -> SpaceTimeCode:
+    if isinstance(tx_antennas, SpaceTimeCode):
+        return tx_antennas
+    return SPACE_TIME_CODES[checks.one_of("tx_antennas", tx_antennas, list(SPACE_TIME_CODES))]
+
+
+def turn(soft: Array, quarter_turns: int, tx_antennas: int | SpaceTimeCode = 2) -> Array:
     """Apply a phase ambiguity: a by j^q and b by j^-q, or with one antenna all by j^q.
 
     Args:
         soft: Symbols from the start of a pair, shape (n,).
         quarter_turns: q.
-        tx_antennas: From 1 to 4.
+        tx_antennas: From 1 to 4, or a `SpaceTimeCode` of your own.
     """
-    return fold(fold(soft, tx_antennas) * qpsk.TURNS[quarter_turns % 4], tx_antennas)
+    fold = _code(tx_antennas).fold
+    return fold(fold(soft) * qpsk.TURNS[quarter_turns % 4])
 
 
 def bit_errors(
-    soft: Array, sent: Array, tx_antennas: int = 2, start: int = 0, modulation: str = "qpsk"
+    soft: Array,
+    sent: Array,
+    tx_antennas: int | SpaceTimeCode = 2,
+    start: int = 0,
+    modulation: str = "qpsk",
 ) -> Array:
     """Count each symbol's wrong bits under Gray coding, after resolving the phase ambiguity once.
 
     Args:
         soft: A receiver's output, shape (n,).
         sent: The symbols sent, shape (n,).
-        tx_antennas: From 1 to 4.
+        tx_antennas: From 1 to 4, or a `SpaceTimeCode` of your own.
         start: The first symbol that counts in choosing the turn.
         modulation: "qpsk", "bpsk" or "8psk".
 
@@ -37,20 +49,24 @@ def bit_errors(
     """
     if len(soft) != len(sent):
         raise ValueError(f"soft and sent must be equally long, got {len(soft)} and {len(sent)}")
-    points, folded = constellation(modulation), fold(soft, tx_antennas)
-    counts = [points.bit_errors(fold(folded * q, tx_antennas), sent) for q in points.turns]
+    points, fold = constellation(modulation), _code(tx_antennas).fold
+    counts = [points.bit_errors(fold(fold(soft) * q), sent) for q in points.turns]
     return min(counts, key=lambda errors: errors[start:].sum())
 
 
 def bit_error_rate(
-    soft: Array, sent: Array, tx_antennas: int = 2, start: int = 0, modulation: str = "qpsk"
+    soft: Array,
+    sent: Array,
+    tx_antennas: int | SpaceTimeCode = 2,
+    start: int = 0,
+    modulation: str = "qpsk",
 ) -> float:
     """Return the BER, after resolving the phase ambiguity once.
 
     Args:
         soft: A receiver's output, shape (n,).
         sent: The symbols sent, shape (n,).
-        tx_antennas: From 1 to 4.
+        tx_antennas: From 1 to 4, or a `SpaceTimeCode` of your own.
         start: The first symbol that is scored. Those before it are left for convergence.
         modulation: "qpsk", "bpsk" or "8psk".
     """

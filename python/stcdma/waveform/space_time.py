@@ -20,7 +20,8 @@ class SpaceTimeCode:
 
     It has 1 to 4 rows of 1, 2, 4 or 8 words, and antenna 1 sends the symbols in the order of the
     alphabet. To fold, each antenna must send each symbol once, and conjugate either all of what
-    antenna 1 sends or none. Give it to `Waveform.of`.
+    antenna 1 sends or none. No two may send the same word at once, whatever its sign: the two
+    would add up to one signature that is not C g. Give it to `Waveform.of`.
 
     >>> ALAMOUTI.encode(np.array([1 + 2j, 3 + 4j]))
     array([[ 1.+2.j, -3.+4.j],
@@ -83,8 +84,7 @@ class SpaceTimeCode:
             symbol = int(self._symbols[antenna, self.sources[part, 0]])
             conjugated = bool(self.mirrored[part] != self.mirrored[antenna])
             sign = int(self.signs[part, 0] * self.signs[antenna, symbol])
-            # A symbol that two antennas send in one slot counts there as one more user.
-            number = numbers.setdefault((symbol + (part != antenna), conjugated), len(numbers))
+            number = numbers.setdefault((symbol, conjugated), len(numbers))
             terms.append((number, part, antenna, sign, conjugated))
         return np.array(sorted(terms), np.int64)
 
@@ -129,6 +129,12 @@ def _words(table: Sequence[str]) -> list[list[str]]:
                 f"the code does not fold: antenna {antenna + 1} must send each of "
                 f"{', '.join(letters)} once{' and in that order' * (not antenna)}, "
                 f"got {checks.shown(table[antenna])}"
+            )
+    for slot, column in enumerate(zip(*words, strict=True), 1):
+        if len({word.lstrip("-") for word in column}) < len(column):
+            raise ValueError(
+                "the code does not fold: antennas must send different symbols in each slot, or a "
+                f"symbol and its conjugate, got {', '.join(column)} in slot {slot}"
             )
     return words
 
