@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="chips per symbol (default: 32; 31 for gold, 63 for kasami, 1023 for gps)",
     )
     parser.add_argument(
-        "--user", type=int, default=0, help="which user, from 0; for gps, the PRN (default: 0)"
+        "--user", type=int, default=0, help="which user, from 0 (the default); gps needs a PRN"
     )
     parser.add_argument("--tx-antennas", type=int, help="1 to 4 (default: 2; 1 for gps)")
     parser.add_argument("--output", type=Path, metavar="FILE", help="default: standard output")

@@ -144,9 +144,10 @@ def run(arguments: argparse.Namespace) -> None:
             )
     coding, names = "coded" if arguments.fec else "uncoded", paths if is_raw else paths[:1]
     lanes = f", on {parallel} parallel codes" * (parallel > 1)
+    noun = "packet" + "s" * (identity.pieces != 1)
     layout = ", interleaved" * (len(names) < antennas)
     rows = [
-        ("File", f"{identity.size} bytes in {identity.pieces} {coding} packets{lanes}"),
+        ("File", f"{identity.size} bytes in {identity.pieces} {coding} {noun}{lanes}"),
         (
             "Recording",
             f"{_listed(names)}: {antennas} x {sum(sizes)} samples",

@@ -66,6 +66,13 @@ def test_a_clean_signal_passes_unchanged_but_for_dc(users):
     assert error_db(samples[:, 100_000:], link.samples[:, 100_000:]) < -40
 
 
+@pytest.mark.parametrize("floor", [0, 1e-4])
+def test_silence_between_packets_is_not_reported_as_interference(floor):
+    samples = reference.gaussian(np.random.default_rng(0), (2, 100_000))
+    samples[:, 40_000:42_000] *= floor
+    assert str(cleaned(samples)[2]) == "nothing"
+
+
 @pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
 @pytest.mark.parametrize("hertz", [-6e5, 300, 123_456])
 def test_a_tone_is_excised_and_reported(hertz, scale):

@@ -64,6 +64,8 @@ class Blanker:
         #: The samples since a change that has not been judged, and their cells' powers.
         self.held: Array = np.zeros((antennas, 0), np.complex64)
         self._powers: Array = np.zeros(0)
+        #: Those of the latest bursts that were interference. The rest were silent already.
+        self.loud: list[Burst] = []
 
     @property
     def settled(self) -> bool:
@@ -100,12 +102,14 @@ class Blanker:
         )
         judged = len(hit) * self._cell
         samples, self.held = samples[:, :judged], samples[:, judged:]
-        self._powers, bursts = powers[len(hit) :], []
+        self._powers, bursts, self.loud = powers[len(hit) :], [], []
         if hit.any():
             runs = np.flatnonzero(np.diff(hit, prepend=False, append=False)).reshape(-1, 2)
             for first, end in runs.tolist():
                 span = first * self._cell, min(end * self._cell, samples.shape[1])
                 bursts.append(Burst(*span, _remove(samples[:, slice(*span)], levels[first])))
+                if not powers[first:end].max() <= _EMPTY * levels[first]:
+                    self.loud.append(bursts[-1])
         if levelled:
             scaled = np.empty(samples.shape, np.complex64)
             for row, out in zip(samples, scaled, strict=True):

@@ -231,8 +231,8 @@ class Conditioner:
 
     def _count(self, ready: Conditioned) -> None:
         self._samples, self._chunks = self._samples + ready.samples.shape[1], self._chunks + 1
-        self._bursts += len(ready.bursts)
-        for first, end, kept in ready.bursts:
+        for first, end, kept in self._blanker.loud if ready.bursts else ():
+            self._bursts += 1
             self._nulled += (end - first) * bool(kept.size)
             self._blanked += (end - first) * (not kept.size)
 

@@ -210,7 +210,8 @@ class JointDetector:
         sinrs = followed.sinrs[self._follower.overlap :]
         mended = self.roster.update(followed.last, np.add.reduce(sinrs) / len(sinrs))
         self._downlink = self._follower.ahead(mended, len(followed.last.soft))
-        noise = self._noise.add(followed.residual, self._follower.steady_for)
+        harmless = _NEGLIGIBLE * float(mended.levels[: self.wanted].min()) ** 2 / self._model.length
+        noise = self._noise.add(followed.residual, self._follower.steady_for, harmless)
         self._blocks += 1
         if noise.directions is not None and self._blocks % _RETRY_EVERY == 0:
             # A known user that was once missed counts as noise, which goes on hiding it.

@@ -119,11 +119,17 @@ class NoiseTracker:
         #: Whether the latest block brought more of it, as a new user does.
         self.rose = False
 
-    def add(self, rows: Array, steady_for: float) -> Noise:
-        """Take the residual of a block whose channel lasts so long, and return the noise."""
+    def add(self, rows: Array, steady_for: float, harmless: float = 0) -> Noise:
+        """Take the residual of a block whose channel lasts so long, and return the noise.
+
+        Under a `harmless` power it counts as white, whatever it is.
+        """
         residual = self._residual
         memory = min(_MEMORY * self._dimension, _MOVEMENT * steady_for)
         power, self._age = energy(rows) / rows.size, self._age + 1
+        if power < harmless:
+            self.estimate, self._power, self.rose = Noise(power + 1e-20), power, False
+            return self.estimate
         if self._age % _WHITE_EVERY and self._stays_white(power):
             self.rose = False
             return Noise(self._power)
@@ -143,4 +149,4 @@ class NoiseTracker:
     def _stays_white(self, power: float) -> bool:
         white = self.estimate is not None and self.estimate.directions is None
         full = self._residual.count > _MEMORY * self._dimension
-        return white and full and abs(power / self._power - 1) < (_CHANGE - 1) / 2
+        return white and full and abs(power - self._power) < self._power * (_CHANGE - 1) / 2
