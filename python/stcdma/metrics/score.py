@@ -50,7 +50,8 @@ def bit_errors(
     if len(soft) != len(sent):
         raise ValueError(f"soft and sent must be equally long, got {len(soft)} and {len(sent)}")
     points, fold = constellation(modulation), _code(tx_antennas).fold
-    counts = [points.bit_errors(fold(fold(soft) * q), sent) for q in points.turns]
+    folded = fold(soft)
+    counts = [points.bit_errors(fold(folded * q), sent) for q in points.turns]
     return min(counts, key=lambda errors: errors[start:].sum())
 
 

@@ -20,8 +20,6 @@ _INSTANTS = 2048
 _TAPER = 3
 #: Chips after which the pulse has died away, so that it may be computed as if it repeated.
 _PERIOD = 128
-#: Without compiled kernels, so many chips are read by one row of a matrix product.
-_RUN = 16
 
 
 class Timing(NamedTuple):
@@ -92,14 +90,14 @@ def _polyphase(pulse: Pulse) -> Array:
 def _read_by_products(
     row: Array, taps: Array, start: float, spacing: float, offset: float, phase: float, chips: Array
 ) -> None:
-    """Each segment's taps form a banded matrix, which gives a run of chips from their samples."""
+    """Each segment's taps form a banded matrix, which gives REACH chips from their samples."""
     fractions, step, span = taps.shape
     hop = -(-len(chips) // -(-len(chips) // _SEGMENT))
-    firsts, edge = np.arange(0, len(chips), hop), (_RUN - 1) * step
+    firsts, edge = np.arange(0, len(chips), hop), (REACH - 1) * step
     sizes = np.minimum(len(chips) - firsts, hop)
     exact = start + firsts * spacing + sizes / 2 * (spacing - step) - REACH * step
     begins = exact.astype(int)
-    lines = np.zeros((len(firsts), (hop + -hop % _RUN + span - 1) * step), np.complex64)
+    lines = np.zeros((len(firsts), (hop + -hop % REACH + span - 1) * step), np.complex64)
     for line, begin, size in zip(lines, begins, (sizes + span - 1) * step, strict=True):
         line[:size] = row[begin : begin + size]
     lines *= _rotation(-offset, lines.shape[1])
@@ -108,7 +106,7 @@ def _read_by_products(
     padded = np.zeros((len(firsts), span * step + 2 * edge), np.complex64)
     padded[:, edge:-edge] = banks.reshape(len(firsts), -1) * turns[:, None]
     bands = sliding_window_view(padded, span * step + edge, axis=1)[:, ::-step].copy()
-    runs = sliding_window_view(lines, span * step + edge, axis=1)[:, :: _RUN * step].copy()
+    runs = sliding_window_view(lines, span * step + edge, axis=1)[:, :: REACH * step].copy()
     chips += (runs @ bands.swapaxes(1, 2)).reshape(len(firsts), -1)[:, :hop].ravel()[: len(chips)]
 
 
